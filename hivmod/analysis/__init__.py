@@ -1,0 +1,1 @@
+"""From a posterior and scenarios to impacts."""

@@ -1,0 +1,1 @@
+"""Spreading chunks of work over cores, shards and clusters."""

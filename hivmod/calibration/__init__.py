@@ -1,0 +1,1 @@
+"""From priors and targets to a posterior."""

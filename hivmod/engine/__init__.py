@@ -1,0 +1,1 @@
+"""Compiles flows between compartments to SIMD code and steps them; knows nothing of HIV."""

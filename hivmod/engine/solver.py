@@ -1,0 +1,227 @@
+"""Running batches of parameter sets through time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hivmod.arrays import Floats, Mask
+from hivmod.engine import stepping as loop
+from hivmod.engine.program import SEEDED, Build, Program
+from hivmod.engine.schemes import Stepping
+from hivmod.engine.system import Dials
+
+# Dates are compared after rounding to this many decimals of a year.
+_DECIMALS = 8
+
+
+@dataclass
+class Batch:
+    """Some draws, all at the same date."""
+
+    size: int
+    time: float
+    onsets: Mapping[str, float]
+    seeding_ends: float
+    parameters: Any
+    # None until the first advance.
+    program: Program | None = None
+    states: Any = None
+
+    def copy(self) -> Batch:
+        if self.states is None:
+            return replace(self)
+        states = loop.aligned(self.states.shape, self.states.dtype.name)
+        states[...] = self.states
+        return replace(self, states=states)
+
+    def keep(self, chosen: Mask) -> None:
+        """Drop the other draws and close the gaps in the lanes."""
+        draws = np.flatnonzero(chosen)
+        self.size = len(draws)
+        self.parameters = loop.repack(self.parameters, draws)
+        if self.states is not None:
+            self.states = loop.repack(self.states, draws)
+
+    def compartments(self) -> dict[Hashable, Floats]:
+        """The size of each occupied compartment, by draw."""
+        if self.program is None:
+            return {}
+        sizes = self.states.transpose(1, 0, 2).reshape(self.states.shape[1], -1)[:, : self.size]
+        return dict(zip(self.program.keys[: self.program.compartment_count], sizes, strict=False))
+
+
+class Solver:
+    """Steps one system, with the kernels and the step that suit each era."""
+
+    def __init__(
+        self,
+        build: Build,
+        first_year: float,
+        onsets: Mapping[str, str | float],
+        ranges: Mapping[str, tuple[float, float]],
+        stepping: Callable[[frozenset[str]], Stepping],
+    ) -> None:
+        """`onsets` dates each mechanism, or names the parameter that does.
+
+        `ranges` are the parameters' usual limits. Eras follow from them, not from the draws at
+        hand, so that no draw's arithmetic depends on its neighbours.
+        """
+        self._build = build
+        self._first_year = first_year
+        self._onsets = dict(onsets)
+        if build.system.seeding_date is not None:
+            self._onsets[SEEDED] = build.system.seeding_date
+        self._ranges = ranges
+        self._stepping = stepping
+        self._programs: dict[frozenset[str], Program] = {}
+
+    def start(self, parameters: Floats) -> Batch:
+        """A batch at the first year, from a row of parameter values per draw."""
+        build = self._build
+
+        def span(date: str | float) -> tuple[float, float]:
+            if not isinstance(date, str):
+                return date, date
+            values = parameters[:, build.parameter_names.index(date)]
+            low, high = self._ranges[date]
+            usual = [limit for limit in (low, high) if math.isfinite(limit)]
+            return min([*usual, values.min()]), max([*usual, values.max()])
+
+        onsets = {name: _half_year_before(span(date)[0]) for name, date in self._onsets.items()}
+        seeding_ends = span(self._onsets.get(SEEDED, -math.inf))[1]
+        size, count = parameters.shape
+        padded = np.pad(parameters, ((0, -size % build.width), (0, 0)), mode="edge")
+        blocks = loop.aligned((len(padded) // build.width, count, build.width), self._dtype)
+        blocks[...] = padded.reshape(-1, build.width, count).transpose(0, 2, 1)
+        return Batch(size, self._first_year, onsets, seeding_ends, blocks)
+
+    def advance(self, batch: Batch, times: Sequence[float], dials: Dials | None = None) -> Floats:
+        """Move the batch on, and read every series at the rising times: (time, series, draw).
+
+        A time between steps is reached on a copy, so readings never change the trajectory.
+        """
+        onsets = {**batch.onsets, **(dials.onsets if dials else {})}
+        pending = [round(float(time), _DECIMALS) for time in times]
+        if pending and pending[0] < batch.time:
+            raise ValueError(f"Cannot read {pending[0]}: the batch is already at {batch.time}.")
+        shape = (len(pending), len(self._build.series), len(batch.parameters) * self._build.width)
+        readings = np.empty(shape, self._dtype)
+        while pending:
+            started = frozenset(name for name, date in onsets.items() if date <= batch.time)
+            era_ends = min((date for date in onsets.values() if date > batch.time), default=np.inf)
+            grid = self._grid(batch.time, min(era_ends, pending[-1]), started, dials)
+            between = next((t for t in pending if t < era_ends and t not in grid), np.inf)
+            route = sorted(time for time in grid if time < between)
+            reached = [time for time in pending if time <= route[-1]]
+            self._march(batch, started, route, reached, dials, readings[-len(pending) :])
+            del pending[: len(reached)]
+            if between < np.inf:
+                aside = [batch.time, between]
+                self._march(batch.copy(), started, aside, aside[1:], dials, readings[-len(pending) :])
+                del pending[0]
+        return readings[:, :, : batch.size]
+
+    @property
+    def _dtype(self) -> str:
+        return self._build.precision.dtype
+
+    def _grid(
+        self, start: float, end: float, started: frozenset[str], dials: Dials | None
+    ) -> set[float]:
+        per_year = self._stepping(started).steps_per_year
+        ticks = np.arange(math.floor(start * per_year), math.ceil(end * per_year) + 1) / per_year
+        dates = [round(date, _DECIMALS) for date in (*ticks.tolist(), *(dials.dates if dials else ()))]
+        return {start} | {date for date in dates if start < date <= end}
+
+    def _enter(self, batch: Batch, started: frozenset[str]) -> Program:
+        """Lay the batch's state out for an era."""
+        if started not in self._programs:
+            earlier = batch.program
+            occupied = set(earlier.keys[: earlier.compartment_count]) if earlier else set()
+            self._programs[started] = Program(self._build, started, occupied)
+        program = self._programs[started]
+        if program is not batch.program:
+            shape = (len(batch.parameters), len(program.keys), self._build.width)
+            states = loop.aligned(shape, self._dtype)
+            if batch.program is not None:
+                rows = {key: row for row, key in enumerate(program.keys)}
+                states.fill(0)
+                states[:, [rows[key] for key in batch.program.keys]] = batch.states
+            batch.program, batch.states = program, states
+        return program
+
+    def _march(
+        self,
+        batch: Batch,
+        started: frozenset[str],
+        route: list[float],
+        read_at: list[float],
+        dials: Dials | None,
+        readings: Any,
+    ) -> None:
+        """Step along the dates of the route, within one era."""
+        fresh = batch.program is None
+        program = self._enter(batch, started)
+        seeding_ends = batch.seeding_ends if SEEDED in started else -math.inf
+        plan = _plan(route, set(read_at), fresh, seeding_ends, bool(program.kernels[loop.ADJUST]))
+        if not len(plan):
+            return
+        actions, clock = plan[:, 0].astype(np.int64), plan[:, 1:]
+        table = np.empty((len(plan), loop.CLOCK_SIZE + len(program.dials)), self._dtype)
+        table[:, : loop.CLOCK_SIZE] = clock
+        when = clock[:, loop.END] - np.where(actions == loop.DO_STEP, clock[:, loop.LENGTH] / 2, 0)
+        for column, (key, default) in enumerate(program.dials, loop.CLOCK_SIZE):
+            table[:, column] = dials.values(key, default, when) if dials else default
+        scheme, width = self._stepping(started).scheme, self._build.width
+        loop.march(self._dtype)(
+            program.kernels,
+            actions,
+            table,
+            np.array(scheme.fractions, self._dtype),
+            scheme.classical,
+            batch.parameters,
+            batch.states,
+            loop.aligned((program.held_count, width), self._dtype),
+            loop.aligned((3, len(program.keys), width), self._dtype),
+            loop.aligned((len(self._build.series), width), self._dtype),
+            readings,
+        )
+        batch.time = route[-1]
+
+
+def _half_year_before(date: float) -> float:
+    """The last date on or before this one on which every stepping has a step."""
+    return math.floor(2 * date) / 2
+
+
+def _plan(
+    route: list[float], read_at: set[float], fresh: bool, seeding_ends: float, adjusts: bool
+) -> Floats:
+    """A row per action: what to do, then the clock that its kernels see."""
+    rows: list[tuple[float, ...]] = []
+
+    def add(action: int, start: float, end: float, skip: tuple[int, int] = (0, 0)) -> None:
+        rows.append((action, start, end, end - start, 0, *skip))
+
+    if fresh:
+        add(loop.DO_INITIAL, route[0], route[0])
+    if route[0] in read_at:
+        add(loop.DO_OBSERVE, route[0], route[0])
+    for start, end in pairwise(route):
+        if start <= seeding_ends:
+            add(loop.DO_STEP, start, end, skip=(0, 1))
+            add(loop.DO_SEED, start, end)
+            add(loop.DO_STEP, start, end, skip=(1, 0))
+        else:
+            add(loop.DO_STEP, start, end)
+        if adjusts:
+            add(loop.DO_ADJUST, start, end)
+        if end in read_at:
+            add(loop.DO_OBSERVE, start, end)
+    return np.array(rows)

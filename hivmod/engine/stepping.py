@@ -1,0 +1,143 @@
+"""The loops that numba compiles: stepping blocks of draws through time, and repacking lanes.
+
+Arrays hold blocks of draws: (block, row, lane). The loops call nothing outside this file, so its
+hash is all that their cache needs.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from hivmod.engine.target import cache_folder, processor
+
+# Positions in a program's table of kernels.
+INITIAL, PREPARE, HOLD, STAGE, SEED, ADJUST, OBSERVE, KERNEL_COUNT = range(8)
+# Positions at the head of each row of dials.
+START, END, LENGTH, FRACTION, SKIP_BEFORE_SEEDING, SKIP_AFTER_SEEDING, CLOCK_SIZE = range(7)
+# What a row of the plan does.
+DO_INITIAL, DO_STEP, DO_SEED, DO_ADJUST, DO_OBSERVE = range(5)
+
+
+def _typed_call(context: Any, kernel: Any, *arrays: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointers = [
+            context.make_array(kind)(context, builder, array).data
+            for kind, array in zip(signature.args[1:], arguments[1:], strict=True)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
+        return context.get_dummy_value()
+
+    return numba.void(kernel, *arrays), generate
+
+
+# call(address, held, dials, state, base, out) runs a compiled kernel.
+call = intrinsic(
+    lambda context, kernel, held, dials, state, base, out: _typed_call(
+        context, kernel, held, dials, state, base, out
+    )
+)
+
+
+def _march(
+    kernels: Any,
+    plan: Any,
+    dials: Any,
+    fractions: Any,
+    classical: bool,
+    parameters: Any,
+    states: Any,
+    held: Any,
+    work: Any,
+    seen: Any,
+    readings: Any,
+) -> None:
+    """Take each block through the whole plan while its state is in the processor's cache."""
+    blocks, rows, width = states.shape
+    last = len(fractions) - 1
+    third = states.dtype.type(1 / 3)
+    for block in range(blocks):
+        state = states[block]
+        for row in range(parameters.shape[1]):
+            for lane in range(width):
+                held[row, lane] = parameters[block, row, lane]
+        call(kernels[PREPARE], held, dials[0], state, state, state)
+        reading = 0
+        for item in range(len(plan)):
+            now = dials[item]
+            if plan[item] == DO_STEP:
+                call(kernels[HOLD], held, now, state, state, state)
+                source = state
+                for stage in range(last):
+                    target = work[stage if classical else stage % 2]
+                    now[FRACTION] = fractions[stage]
+                    call(kernels[STAGE], held, now, source, state, target)
+                    source = target
+                if classical:
+                    y, a, b, c = state.ravel(), work[0].ravel(), work[1].ravel(), work[2].ravel()
+                    for i in range(rows * width):
+                        twice = b[i] - y[i]
+                        y[i] += ((a[i] - y[i]) + (twice + twice) + (c[i] - y[i])) * third
+                now[FRACTION] = fractions[last]
+                call(kernels[STAGE], held, now, source, state, state)
+            elif plan[item] == DO_OBSERVE:
+                call(kernels[OBSERVE], held, now, state, state, seen)
+                for series in range(len(seen)):
+                    for lane in range(width):
+                        readings[reading, series, block * width + lane] = seen[series, lane]
+                reading += 1
+            elif plan[item] == DO_INITIAL:
+                call(kernels[INITIAL], held, now, state, state, state)
+            else:
+                kernel = kernels[SEED if plan[item] == DO_SEED else ADJUST]
+                call(kernel, held, now, state, state, work[0])
+
+
+def _repack(source: Any, draws: Any, target: Any) -> None:
+    """Fill the target's lanes with the chosen draws; spare lanes repeat the last of them."""
+    blocks, rows, width = target.shape
+    for block in range(blocks):
+        for lane in range(width):
+            draw = draws[min(block * width + lane, len(draws) - 1)]
+            from_block, from_lane = draw // width, draw % width
+            for row in range(rows):
+                target[block, row, lane] = source[from_block, row, from_lane]
+
+
+@cache
+def _compiled(function: Callable[..., None], dtype: str) -> Any:
+    # A folder per version: tasks that race to fill it then all write the same files.
+    identity = f"{numba.__version__} {processor()} {dtype}".encode() + Path(__file__).read_bytes()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / hashlib.sha256(identity).hexdigest()[:24])
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def march(dtype: str) -> Any:
+    return _compiled(_march, dtype)
+
+
+def repack(blocks: Any, draws: Any) -> Any:
+    """New blocks that hold only the chosen draws, with no gaps between them."""
+    _, rows, width = blocks.shape
+    packed = aligned((-(-len(draws) // width), rows, width), blocks.dtype.name)
+    _compiled(_repack, blocks.dtype.name)(blocks, draws, packed)
+    return packed
+
+
+def aligned(shape: tuple[int, ...], dtype: str) -> Any:
+    """An uninitialised array that starts on a cache line, as the kernels' loads require."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + size].view(dtype).reshape(shape)

@@ -1,0 +1,82 @@
+"""What the engine asks of a set of equations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from hivmod.arrays import Floats
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+
+# Parameter values by name: p.migration_rate.
+Parameters: TypeAlias = SimpleNamespace
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Everything that equations may depend on."""
+
+    p: Parameters
+    t: Number
+    state: Mapping[Any, Number]
+    # The mechanisms that may have begun. Skipping the others' flows is only a saving of time.
+    started: frozenset[str]
+    # dial(key, default) reads an input that is set from outside; None if there are none.
+    dial: Callable[[Hashable, float], Number] | None = None
+    # Values that equations set aside for whoever evaluates them.
+    notes: list[tuple[str, Number]] = field(default_factory=list)
+
+
+class Series(NamedTuple):
+    """A stock or a running total, summed over some cells."""
+
+    quantity: str
+    cells: frozenset[Any]
+
+
+class Dials(Protocol):
+    """The course over time of the inputs that are set from outside; the same for every draw."""
+
+    @property
+    def dates(self) -> Sequence[float]:
+        """When any of them jumps or bends. Steps end on these dates."""
+
+    @property
+    def onsets(self) -> Mapping[str, float]:
+        """Mechanisms that they start, and when."""
+
+    def values(self, key: Hashable, default: float, times: Floats) -> Floats:
+        """One dial, just before each of the times."""
+
+
+class System(ABC):
+    """Ordinary differential equations, written as flows between compartments."""
+
+    # Neighbours in this order should exchange people: the kernel visits them in turn.
+    compartments: Sequence[Hashable]
+    # The names given to `Flows.count`.
+    counters: Sequence[str]
+    # The parameter that dates `seed`, if the system is seeded after its start.
+    seeding_date: str | None = None
+
+    @abstractmethod
+    def initial(self, p: Parameters) -> Mapping[Any, Number]:
+        """The occupied compartments at the start."""
+
+    @abstractmethod
+    def flows(self, now: Moment, flows: Flows) -> None:
+        """Enter every flow in the ledger."""
+
+    @abstractmethod
+    def observe(self, now: Moment) -> Mapping[str, Mapping[Any, Number]]:
+        """Each stock, by cell. A cell that is left out holds 0."""
+
+    def seed(self, now: Moment) -> Mapping[Any, Number]:
+        """New sizes of the compartments that change on the seeding date."""
+        return {}
+
+    def adjust(self, now: Moment) -> Mapping[Any, Number]:
+        """New sizes of the compartments that are reset after every step."""
+        return {}

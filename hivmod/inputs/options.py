@@ -1,0 +1,40 @@
+"""Options of the stages, whether from a setting, the command line or Python."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from hivmod.models.data import Section
+
+_SUFFIXES = {"": 0, "k": 3, "m": 6, "g": 9, "b": 9}
+
+
+def parse_count(value: Any) -> int:
+    """A whole number above 0, which may be written 50M, 20k or 1e6."""
+    text = str(value).strip().lower().replace("_", "")
+    if match := re.fullmatch(r"(\d{1,15}(?:\.\d+)?(?:e\+?\d{1,2})?)([kmgb]?)", text):
+        number = Decimal(match[1]).scaleb(_SUFFIXES[match[2]])
+        if number >= 1 and number == int(number):
+            return int(number)
+    raise ValueError(f"{value!r} is not a count; write a whole number above 0, such as 50M or 1e6")
+
+
+Count = Annotated[int, BeforeValidator(parse_count)]
+
+
+class SampleOptions(Section):
+    method: Literal["lhs", "adaptive"] = "adaptive"
+    draws: Annotated[Count, Field(le=10**10)] = 1_000_000
+    fits: Annotated[Count, Field(le=10**6)] = 1_000
+    islands: Annotated[Count, Field(le=10_000)] = 4
+
+
+class FitOptions(Section):
+    method: Literal["top", "resample", "smc", "imis", "laplace"] = "top"
+    # None keeps every fit with `top`, and 1,000 draws with the other methods.
+    keep: Annotated[Count, Field(le=10**5)] | None = None
+    replicates: Annotated[Count, Field(ge=2, le=100)] = 4
+    # Multiplies the work that smc and imis may do.
+    effort: Annotated[float, Field(gt=0, le=100)] = 1.0

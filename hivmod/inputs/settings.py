@@ -1,0 +1,232 @@
+"""Settings: a model, with its priors, data and targets for one place."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from hivmod.errors import InputError, unknown
+from hivmod.inputs import bundled
+from hivmod.inputs.documents import Document, merged, read_document, validated
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.options import FitOptions, SampleOptions
+from hivmod.inputs.priors import Prior, parse_prior
+from hivmod.inputs.targets import read_targets
+from hivmod.models.contract import Model
+from hivmod.models.data import Section
+from hivmod.models.evidence import Target
+from hivmod.models.registry import model_class
+
+T = TypeVar("T")
+_Year = Annotated[int, Field(ge=1900, le=2200, strict=True)]
+
+
+class Results(Section):
+    scenarios: tuple[str, ...] = ()
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    # False where the population's size is arbitrary, so that only ratios mean anything.
+    counts: bool = True
+
+
+class _Head(Section):
+    model: str
+    title: str = ""
+    first_year: _Year
+    last_year: _Year
+    # Multiplies the number of time steps, for priors that allow faster rates than the papers'.
+    refine: Annotated[int, Field(ge=1, le=64, strict=True)] = 1
+    targets: str | None = None
+    files: dict[str, str] = Field(default_factory=dict)
+    sample: SampleOptions = SampleOptions()
+    fit: FitOptions = FitOptions()
+    results: Results = Results()
+    priors: dict[str, Any] = Field(default_factory=dict)
+    data: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A setting's files as read: all that a worker needs to rebuild it."""
+
+    name: str
+    path: str
+    document: Document
+    targets: InputFile | None
+    files: Mapping[str, InputFile]
+
+    @cached_property
+    def digest(self) -> str:
+        contents = [file.content for file in (self.targets, *self.files.values()) if file]
+        text = json.dumps([self.name, self.document], sort_keys=True, default=str).encode()
+        return hashlib.sha256(b"\0".join([text, *contents])).hexdigest()
+
+
+@dataclass(frozen=True)
+class Setting:
+    source: Source
+    title: str
+    model_name: str
+    model: Model
+    years: range
+    refine: int
+    priors: Mapping[str, Prior]
+    targets: list[Target]
+    sample: SampleOptions
+    fit: FitOptions
+    results: Results
+    warnings: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {name: (prior.low, prior.high) for name, prior in self.priors.items()}
+
+
+def load_setting(setting: str | Path, targets: str | Path | None = None) -> Setting:
+    """A bundled name, a TOML file, or a folder that holds setting.toml."""
+    path = find_setting(setting)
+    document = _resolved(path, ())
+    if targets is not None:
+        document["targets"] = str(targets)
+    name = path.resolve().parent.name if path.stem == "setting" else path.stem
+    problems = _Problems()
+    head = problems.attempt(validated, _Head, document, str(path))
+    table, files = document.get("targets"), head.files if head else {}
+    source = Source(
+        name,
+        str(path),
+        document,
+        problems.attempt(InputFile.read, table) if isinstance(table, str) else None,
+        {key: file for key in files if (file := problems.attempt(InputFile.read, files[key]))},
+    )
+    if len(source.files) < len(files):
+        raise InputError(*problems)
+    return build_setting(source, problems)
+
+
+def find_setting(setting: str | Path, beside: Path = Path()) -> Path:
+    path, names = beside / setting, bundled.settings()
+    for candidate in (path, path / "setting.toml"):
+        if candidate.is_file() and not (isinstance(setting, str) and setting in names):
+            return candidate
+    if str(setting) in names:
+        if candidate.is_file():
+            raise InputError(
+                f"{str(setting)!r} is both a bundled setting and a folder here. Write ./{setting} "
+                "for yours, or run from another folder for the bundled one."
+            )
+        return names[str(setting)]
+    if path.is_dir() or path.suffix or len(Path(setting).parts) > 1:
+        raise InputError(f"{path / 'setting.toml' if path.is_dir() else path}: no such file.")
+    raise InputError(unknown("setting", str(setting), names))
+
+
+def _resolved(path: Path, extending: tuple[Path, ...]) -> Document:
+    """The file laid over the one that it extends, with paths that work from anywhere."""
+    if path.resolve() in extending:
+        raise InputError(f"{path}: extends: the settings extend each other in a circle.")
+    document = read_document(path)
+    folder = bundled.TARGETS if path.parent == bundled.SETTINGS else path.parent
+
+    def located(name: Any) -> Any:
+        return str(folder / name.replace("\\", "/")) if isinstance(name, str) else name
+
+    if "targets" in document:
+        document["targets"] = located(document["targets"])
+    if isinstance(document.get("files"), dict):
+        document["files"] = {key: located(name) for key, name in document["files"].items()}
+    results = document.get("results")
+    if isinstance(results, dict) and isinstance(results.get("scenarios"), list):
+        results["scenarios"] = [
+            located(name) if str(name).endswith(".toml") else name for name in results["scenarios"]
+        ]
+    if "extends" not in document:
+        return document
+    try:
+        base_path = find_setting(str(document.pop("extends")), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    base = _resolved(base_path, (*extending, path.resolve()))
+    # A prior is replaced whole, or a new distribution would join the old one.
+    return merged(base, document) | merged(
+        {"priors": base.get("priors", {})}, {"priors": document.get("priors", {})}, depth=1
+    )
+
+
+class _Problems(list[str]):
+    def attempt(self, function: Callable[..., T], *arguments: Any) -> T | None:
+        try:
+            return function(*arguments)
+        except InputError as error:
+            self.extend(problem for problem in error.problems if problem not in self)
+            return None
+
+
+def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
+    """Check everything that can be checked, and raise all the problems together."""
+    problems = problems or _Problems()
+    file, document = source.path, source.document
+    head = problems.attempt(validated, _Head, document, file)
+    if head is None:
+        # The rest can still be checked if the keys that it depends on are sound.
+        needed = ("model", "first_year", "last_year", "priors", "data")
+        head = problems.attempt(validated, _Head, {k: document[k] for k in needed if k in document}, file)
+    model = head and problems.attempt(_model, head, source)
+    if head is None or model is None:
+        raise InputError(*problems)
+    years = range(head.first_year, head.last_year + 1)
+    if not years:
+        raise InputError(*problems, f"{file}: last_year: is before first_year.")
+    priors = _priors(head, model, file, problems)
+    if len(priors) == len(model.parameters):
+        ranges = {name: (prior.low, prior.high) for name, prior in priors.items()}
+        problems.extend(f"{file}: {problem}" for problem in model.problems(ranges, years))
+    read = source.targets and problems.attempt(read_targets, source.targets, model, years)
+    targets, warnings = read or ([], [])
+    targets = [*targets, *model.own_targets]
+    if not problems and not any(target.fitted for target in targets):
+        where = source.targets.name if source.targets else f"{file}: targets"
+        problems.append(f"{where}: there is no target whose role is fit.")
+    if problems:
+        raise InputError(*problems)
+    title = head.title or source.name
+    return Setting(
+        *(source, title, head.model, model, years, head.refine, priors, targets),
+        *(head.sample, head.fit, head.results, [*warnings, *model.warnings]),
+    )
+
+
+def _model(head: _Head, source: Source) -> Model:
+    try:
+        kind = model_class(head.model)
+    except InputError as error:
+        raise InputError(f"{source.path}: model: {error}") from None
+    if wrong := [key for key in source.files if key not in kind.files]:
+        raise InputError(*(f"{source.path}: files: {unknown('key', k, kind.files)}" for k in wrong))
+    return kind(validated(kind.Data, head.data, source.path, "data"), **source.files)
+
+
+def _priors(head: _Head, model: Model, file: str, problems: _Problems) -> dict[str, Prior]:
+    names = model.parameter_names
+    written = {**model.own_priors, **head.priors}
+    absent = [name for name in names if name not in written]
+    for name in written:
+        if name not in names:
+            problems.append(f"{file}: priors.{name}: {unknown('parameter', name, names)}")
+    problems.extend(f"{file}: priors.{name}: is missing." for name in absent)
+    return {
+        parameter.name: prior
+        for parameter in model.parameters
+        if parameter.name in written
+        and (prior := problems.attempt(parse_prior, parameter, written[parameter.name], file))
+    }

@@ -1,0 +1,32 @@
+"""A setting's solver, at the accuracy that a job needs."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from hivmod.engine.instructions import DOUBLE, SINGLE
+from hivmod.engine.program import Build
+from hivmod.engine.schemes import Stepping
+from hivmod.engine.solver import Solver
+from hivmod.engine.system import Series
+from hivmod.inputs.settings import Setting
+
+
+class Purpose(Enum):
+    # Single precision and the longest step that will do.
+    SEARCH = auto()
+    # Double precision and a fine step.
+    CHECK = auto()
+    # The same, with the levers connected.
+    REPLAY = auto()
+
+
+def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> Solver:
+    model, searching = setting.model, purpose is Purpose.SEARCH
+
+    def stepping(started: frozenset[str]) -> Stepping:
+        usual = model.search_stepping(started) if searching else model.fine_stepping
+        return Stepping(usual.steps_per_year * setting.refine, usual.scheme)
+
+    precision = SINGLE if searching else DOUBLE
+    build = Build(model, model.parameter_names, series, precision, purpose is Purpose.REPLAY)
+    return Solver(build, setting.years[0], model.onsets, setting.ranges, stepping)

@@ -1,0 +1,180 @@
+"""A setting's table of targets."""
+
+import math
+import re
+from dataclasses import replace
+
+from hivmod.errors import InputError
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.numbers import DASHES
+from hivmod.inputs.tables import Row, read_table
+from hivmod.models.contract import Model
+from hivmod.models.evidence import Target, Term
+
+MOST_TARGETS = 5_000
+
+_REQUIRED = ("indicator", "population", "year")
+_VALUES = ("estimate", "ci_low", "ci_high", "lower", "upper")
+_OPTIONAL = ("age", *_VALUES, "n", "positives", "design_effect", "likelihood", "role", "source", "note")
+_FRENCH = {"indicateur": "indicator", "annee": "year", "estimation": "estimate"}
+_YES, _NO = ("yes", "true", "1", "oui", "vrai"), ("no", "false", "0", "non", "faux")
+# A 95% confidence interval is this many standard errors wide.
+_CI_WIDTH = 2 * 1.959964
+
+
+def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Target], list[str]]:
+    """The targets, in an order that does not depend on the file's, and any warnings."""
+    table = read_table(file, _REQUIRED, _OPTIONAL, _FRENCH)
+    if len(table.rows) > MOST_TARGETS:
+        raise InputError(f"{file.name}: over the limit of {MOST_TARGETS:,} targets.")
+    targets: dict[Target, Target] = {}
+    found = []
+    for row in table.rows:
+        with table.collecting():
+            found.append(target := _target(row, model, years))
+            table.warnings.extend(_doubts(row, target))
+            if (twin := targets.setdefault(target, target)) is not target:
+                table.warnings.append(f"{row.where}: repeats row {twin.row}; both count.")
+    table.problems.extend(_contradictions(file.name, found))
+    table.raise_problems()
+    return sorted(found, key=lambda target: target.identity), table.warnings
+
+
+def _target(row: Row, model: Model, years: range) -> Target:
+    table = row.table
+    before = len(table.problems)
+    # Each cell is checked even if another is wrong.
+    indicator = population = age = role = ""
+    span, values = (0, 0), dict.fromkeys(_VALUES)
+    with table.collecting():
+        indicator = row.choice("indicator", list(model.indicators))
+    with table.collecting():
+        population = row.choice("population", list(model.populations))
+    with table.collecting():
+        age = _age(row, model)
+    with table.collecting():
+        span = _years(row, years)
+    with table.collecting():
+        role = row.choice("role", ("fit", "check"), default="fit")
+    is_share = bool(indicator) and model.indicators[indicator].is_share
+    is_count = bool(indicator) and model.indicators[indicator].denominator is None
+    for column in _VALUES:
+        with table.collecting():
+            values[column] = row.share(column) if is_share else _amount(row, column, is_count)
+    if len(table.problems) > before:
+        raise InputError()
+    for low, high in (("lower", "upper"), ("ci_low", "ci_high")):
+        if values[low] is not None and values[high] is not None and values[low] > values[high]:
+            raise row.error(low, f"{row.text(low)} is above {high}, {row.text(high)}. Swap or mend them.")
+    notes = {"source": row.text("source"), "note": row.text("note")}
+    target = Target(indicator, population, age, *span, role == "fit", **values, row=row.position, **notes)
+    return _with_likelihood(row, target, is_share)
+
+
+def _amount(row: Row, column: str, is_count: bool = True) -> float | None:
+    value = row.optional(column, is_count)
+    if value is not None and (value < 0 or (is_count and row.text(column).endswith("%"))):
+        raise row.error(column, f"{row.text(column)} should be a plain number, 0 or more.")
+    return value
+
+
+def _span(text: str) -> str:
+    """'15 – 24 ans' as '15-24'."""
+    bare = re.sub(r"\s*(ans|years?|yrs?)$", "", text.casefold())
+    return re.sub(rf"\s*([{DASHES}-]|\bto\b|\bà\b)\s*", "-", bare)
+
+
+def _age(row: Row, model: Model) -> str:
+    band = _span(row.text("age"))
+    if band in ("", "all"):
+        return model.all_ages
+    if band not in model.age_bands:
+        valid = f"Use {', '.join(model.age_bands)}." if model.ages else "It has no ages: leave it blank."
+        raise row.error("age", f"the model has no age band {row.text('age')!r}. {valid}")
+    return band
+
+
+def _years(row: Row, years: range) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{4})(?:[.,]0+)?(?:-(\d{4}))?", _span(row.text("year")))
+    if not match or int(match[1]) > int(match[2] or match[1]):
+        raise row.error("year", f"{row.text('year')!r} is not a year, or a span such as 1986-2015.")
+    first, last = int(match[1]), int(match[2] or match[1])
+    if first not in years or last not in years:
+        raise row.error(
+            "year", f"{row.text('year')} is outside the simulated years, {years[0]} to {years[-1]}."
+        )
+    return first, last
+
+
+def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
+    n, positives = _amount(row, "n"), _amount(row, "positives")
+    design_effect = row.optional("design_effect")
+    asked = row.choice("likelihood", (*_YES, *_NO), default="")
+    if n is not None and (n == 0 or not is_share):
+        raise row.error("n", "must be above 0, and goes only with an indicator that is a share.")
+    if design_effect is not None and (design_effect <= 0 or n is None):
+        raise row.error("design_effect", "must be above 0, and needs n.")
+    if positives is not None:
+        if n is None or positives > n:
+            raise row.error("positives", "needs an n that is at least as large.")
+        share = positives / n
+        if target.estimate is not None and abs(target.estimate - share) > 0.005 + 0.05 * share:
+            raise row.error("estimate", f"disagrees with positives / n = {share:.4g}. Give one of them.")
+        target = replace(target, estimate=share)
+    if not target.fitted:
+        return target
+    term = None
+    if asked not in _NO and n is not None and target.estimate is not None:
+        term = Term("binomial", target.estimate, n / (design_effect or 1))
+    elif asked in _YES or (not asked and is_share and not target.screens and target.ci_high):
+        term = _from_interval(row, target, is_share)
+    if term is None and not target.screens:
+        raise InputError(
+            f"{row.where}: nothing to fit. Give lower and upper, or an estimate with n, or an "
+            "estimate and its interval with likelihood = yes; or set role to check."
+        )
+    return replace(target, term=term)
+
+
+def _from_interval(row: Row, target: Target, is_share: bool) -> Term:
+    estimate, low, high = target.estimate, target.ci_low, target.ci_high
+    if estimate is None or low is None or high is None or not low <= estimate <= high or low == high:
+        raise InputError(f"{row.where}: the likelihood needs an estimate within ci_low and ci_high.")
+    error = (high - low) / _CI_WIDTH
+    if is_share:
+        centre = estimate if 0 < estimate < 1 else (low + high) / 2
+        return Term("binomial", estimate, centre * (1 - centre) / error**2)
+    if low > 0:
+        return Term("log_normal", estimate, math.log(high / low) / _CI_WIDTH)
+    return Term("normal", estimate, error)
+
+
+def _doubts(row: Row, target: Target) -> list[str]:
+    if target.estimate is None:
+        return [f"{row.where}: n is not used without an estimate."] if row.text("n") else []
+    return [
+        f"{row.where}: the estimate {target.estimate:g} is outside its own {name}."
+        for name, low, high in (
+            ("lower and upper", target.lower, target.upper),
+            ("confidence interval", target.ci_low, target.ci_high),
+        )
+        if (low is not None and target.estimate < low) or (high is not None and target.estimate > high)
+    ]
+
+
+def _contradictions(file: str, targets: list[Target]) -> list[str]:
+    """Two estimates of one quantity are welcome, but a fit must be able to meet both."""
+    by_measure: dict[object, list[Target]] = {}
+    for target in targets:
+        for measure in target.measures if target.screens else ():
+            by_measure.setdefault(measure, []).append(target)
+    problems = []
+    for twins in by_measure.values():
+        high = max(twins, key=lambda target: target.lower or 0)
+        low = min(twins, key=lambda target: math.inf if target.upper is None else target.upper)
+        if low.upper is not None and (high.lower or 0) > low.upper:
+            problems.append(
+                f"{file}, rows {low.row} and {high.row}: no value of {low.label} is both "
+                f"{low.limits} and {high.limits}. Widen one, or set its role to check."
+            )
+    return list(dict.fromkeys(problems))

@@ -1,0 +1,1 @@
+"""The model contract, and a folder per model."""

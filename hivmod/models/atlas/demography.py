@@ -1,0 +1,53 @@
+"""Entry, migration, ageing, turnover, disease progression and death."""
+
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import total
+from hivmod.engine.system import Moment, Parameters
+from hivmod.models.atlas.inputs import AtlasData
+from hivmod.models.atlas.states import GROUPS, Care, Census, People
+from hivmod.models.contract import Cell
+from hivmod.models.national import demography as national
+from hivmod.models.national.groups import Age, Group
+from hivmod.models.national.progression import Stage, untreated_years
+
+
+def group_shares(data: AtlasData, p: Parameters) -> dict[Group, Number]:
+    fsw = data.demography.female_share * p.fsw_share
+    return national.group_shares(data.demography, p, {Group.FSW: fsw})
+
+
+def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:
+    national.age_and_die(now, flows, census.everyone)
+    national.turn_over(now, flows, census.everyone, census.active)
+    deaths = _progress(now, flows, census)
+    for group in GROUPS:
+        immigrants = _immigrate(data, now, flows, census, group)
+        died = total(deaths[Cell(group, age)] for age in Age)
+        national.recruit(data.demography, now, flows, group, census.active, died, immigrants, People)
+
+
+def _progress(now: Moment, flows: Flows, census: Census) -> dict[Cell, Number]:
+    """Move people through the stages, of which ART slows the last two. Returns HIV deaths."""
+    years = untreated_years(now.p)
+    for people in census.everyone:
+        if not people.infected:
+            continue
+        rate = 1 / years[people.stage]
+        if people.care == Care.ON_ART and people.stage >= Stage.CD4_200_350:
+            rate = rate / now.p.art_survival_factor
+        if people.stage == Stage.CD4_UNDER_200:
+            flows.count("deaths", people.cell, flows.leave(people, rate))
+        else:
+            flows.move(people, people._replace(stage=Stage(people.stage + 1)), rate)
+    return {cell: flows.counted("deaths", cell) for cell in census.by_cell}
+
+
+def _immigrate(data: AtlasData, now: Moment, flows: Flows, census: Census, group: Group) -> Number:
+    """Migrants arrive at 25-49, never tested, with their group's mix of stages over all ages."""
+    rate = now.p.migration_rate * data.demography.age_shares[Age.FROM_25]
+    not_active = now.state[national.NotYetActive(group)]
+    flows.enter(People(group, Age.FROM_25), rate * not_active)
+    for stage, people in census.by_stage.items():
+        flows.enter(People(group, Age.FROM_25, stage), rate * national.group_size(people, group))
+    return rate * (national.group_size(census.active, group) + not_active)

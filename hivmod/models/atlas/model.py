@@ -1,0 +1,136 @@
+"""The ATLAS model's declarations, and its parts put together."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hivmod.arrays import Mask
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.schemes import STABILISED3, STABILISED2, Stepping
+from hivmod.engine.system import Moment, Parameters
+from hivmod.models.atlas import care, demography, self_testing, transmission
+from hivmod.models.atlas.inputs import PARAMETERS, AtlasData
+from hivmod.models.atlas.states import (
+    CELLS,
+    GROUPS,
+    SELF_TESTING,
+    TESTING,
+    Care,
+    Census,
+    People,
+    compartments,
+)
+from hivmod.models.contract import Cell, Model
+from hivmod.models.data import curves_in
+from hivmod.models.levers import SHARED_LEVERS
+from hivmod.models.national import demography as national
+from hivmod.models.national import groups, mixing
+from hivmod.models.national.groups import Age
+from hivmod.models.national.progression import Stage
+
+
+class Atlas(Model):
+    title = "ATLAS model of HIV self-testing (Silhol et al. 2024)"
+    Data = AtlasData
+    data: AtlasData
+
+    parameters = PARAMETERS
+    populations = groups.populations(GROUPS)
+    reported = groups.REPORTED
+    ages = groups.AGES
+    levers = tuple(dict.fromkeys([*SHARED_LEVERS, *self_testing.LEVERS]))
+    partnerships = mixing.PARTNERSHIPS
+    compartments = (
+        *(people for cell in compartments(frozenset({SELF_TESTING})).values() for people in cell),
+        *(national.NotYetActive(group) for group in GROUPS),
+        *(self_testing.Eligible(channel) for channel in self_testing.CHANNELS),
+    )
+    stocks = (
+        *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
+        *("ever_tested", "tested_uninfected", "tested_plhiv", "ever_self_tested"),
+        *("tests", "positive_tests", "new_positives"),
+    )
+    counters = (
+        *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
+        *("self_tests", "false_reactive_tests", "false_negative_tests"),
+    )
+    reading_offset = 0.5
+    seeding_date = "epidemic_start"
+
+    def __init__(self, data: AtlasData) -> None:
+        super().__init__(data)
+        self.onsets = {TESTING: "testing_start"}
+
+    def search_stepping(self, started: frozenset[str]) -> Stepping:
+        # Early growth needs order; later, testing and ART are fast but the epidemic is slow.
+        return Stepping(4, STABILISED2 if TESTING in started else STABILISED3)
+
+    def discarded(self, p: Parameters) -> Mapping[str, Mask]:
+        fsw = self.data.demography.female_share * p.fsw_share
+        return national.discarded(self.data.demography, p, fsw)
+
+    def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
+        yield from super().problems(ranges, years)
+        for key, curve in curves_in(self.data.testing, "data.testing"):
+            if curve.root[0] != ("testing_start", 0, 0):
+                yield f'{key}: the first knot must be ["testing_start", 0].'
+
+    def initial(self, p: Parameters) -> Mapping[Any, Number]:
+        shares = demography.group_shares(self.data, p)
+        return national.initial(self.data.demography, p, shares, People)
+
+    def seed(self, now: Moment) -> Mapping[Any, Number]:
+        sizes = {}
+        for people in Census(now).everyone:
+            if not people.infected:
+                infected = people._replace(stage=Stage.CD4_ABOVE_500)
+                seeded = national.seed_prevalence(now.p, people.group) * now.state[people]
+                sizes[people] = now.state[people] - seeded
+                sizes[infected] = now.state[infected] + seeded
+        return sizes
+
+    def flows(self, now: Moment, flows: Flows) -> None:
+        census = Census(now)
+        demography.add_flows(self.data, now, flows, census)
+        transmission.add_flows(self.data, now, flows, census)
+        self_tests, tests = self._testing_rates(now, census)
+        self_testing.add_flows(self.data, now, flows, self_tests)
+        care.add_testing(flows, tests)
+        care.add_treatment(self.data, now, flows, census)
+
+    def adjust(self, now: Moment) -> Mapping[Any, Number]:
+        return self_testing.track_eligible(now, Census(now)) if now.dial else {}
+
+    def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
+        census = Census(now)
+        count = census.count
+        _, tests = self._testing_rates(now, census)
+        not_active = {Cell(g, Age.FROM_15): now.state[national.NotYetActive(g)] for g in GROUPS}
+        uninfected = census.by_stage[Stage.UNINFECTED]
+        on_art = count(lambda x: x.care == Care.ON_ART)
+        return {
+            "people": {c: census.active[c] + not_active.get(c, 0.0) for c in CELLS},
+            "uninfected": {c: uninfected[c] + not_active.get(c, 0.0) for c in CELLS},
+            "plhiv": count(lambda x: x.infected),
+            "diagnosed": count(lambda x: x.diagnosed),
+            "undiagnosed": count(lambda x: x.infected and not x.diagnosed),
+            "on_art": on_art,
+            "suppressed": {c: care.suppression(self.data, now, c.group) * on_art[c] for c in CELLS},
+            "ever_tested": count(lambda x: x.care != Care.NEVER_TESTED),
+            "tested_uninfected": count(lambda x: x.care != Care.NEVER_TESTED and not x.infected),
+            "tested_plhiv": count(lambda x: x.care != Care.NEVER_TESTED and x.infected),
+            "ever_self_tested": count(lambda x: x.self_tested),
+            "tests": count(lambda x: tests.get(x, 0.0)),
+            "positive_tests": count(lambda x: x.infected and tests.get(x, 0.0)),
+            "new_positives": count(lambda x: x.infected and not x.diagnosed and tests.get(x, 0.0)),
+        }
+
+    def _testing_rates(
+        self, now: Moment, census: Census
+    ) -> tuple[dict[People, Number], dict[People, Number]]:
+        """Self-tests and conventional tests, per person a year."""
+        if not now.started & {TESTING, SELF_TESTING}:
+            return {}, {}
+        self_tests = self_testing.rates(self.data, now, census) if SELF_TESTING in now.started else {}
+        replaced = self_testing.substituted(self.data, now, self_tests)
+        return self_tests, care.testing_rates(self.data, now, census, replaced)

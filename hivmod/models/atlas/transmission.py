@@ -1,0 +1,70 @@
+"""The force of infection."""
+
+from hivmod.engine.curves import linear
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import minimum
+from hivmod.engine.system import Moment
+from hivmod.models.atlas.care import suppression
+from hivmod.models.atlas.demography import group_shares
+from hivmod.models.atlas.inputs import AtlasData
+from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census
+from hivmod.models.contract import Cell
+from hivmod.models.levers import CONDOM_USE, SUSCEPTIBILITY
+from hivmod.models.national import mixing
+from hivmod.models.national.groups import WOMEN, Age
+from hivmod.models.national.mixing import Kind, Pairing
+from hivmod.models.national.progression import Stage
+from hivmod.models.risk import Acts, partnership_risk
+
+
+def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:
+    exposure = _exposure(data, now, census)
+    infections: dict[Cell, Number] = {}
+    for cell in CELLS:
+        force = minimum(SUSCEPTIBILITY.apply(now, exposure.force[cell], cell.group), data.rate_cap)
+        for people in census.by_cell[cell]:
+            if not people.infected:
+                # A false reactive test does not lead on to the diagnosis of a later infection.
+                care = min(people.care, Care.EVER_TESTED)
+                flows.move(people, people._replace(stage=Stage.ACUTE, care=care), force)
+        infections[cell] = force * census.by_stage[Stage.UNINFECTED][cell]
+        flows.count("infections", cell, infections[cell])
+    for source, amount in exposure.transmissions(infections):
+        flows.count("transmissions", source, amount)
+
+
+def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
+    p = now.p
+    condom_use = mixing.condom_use(data, now, linear)
+    rr_acute = 1 + p.acute_excess_hazard_months / (12 * p.years_acute)
+    unsuppressed = {group: 1 - suppression(data, now, group) for group in GROUPS}
+    start, end = data.dates.msm_acts_rise
+    msm_acts_rise = linear(now.t, [(start, 1.0), (end, p.rr_acts_msm_2016)])
+
+    def risks(pair: Pairing, age: Age) -> list[Number]:
+        beta, acts = p.beta_female_to_male, mixing.acts(p, pair.kind)
+        if pair.kind is Kind.BETWEEN_MEN:
+            beta, acts = beta * p.rr_male_to_male, acts * msm_acts_rise
+        elif pair.group in WOMEN:
+            beta = beta * p.rr_male_to_female
+        if mixing.is_young_woman(pair.group, age):
+            beta = beta * p.rr_young_women
+        use = CONDOM_USE.apply(now, condom_use[pair.kind, age], pair.group, pair.partner, pair.types)
+        on_art = unsuppressed[pair.partner]
+        return [
+            partnership_risk([Acts(acts, beta * cofactor, use)], p.condom_efficacy)
+            for cofactor in (1.0, rr_acute, on_art, rr_acute * on_art)
+        ]
+
+    # In the order of the cofactors above.
+    acute = census.by_stage[Stage.ACUTE]
+    chronic = {c: sum(census.by_stage[s][c] for s in Stage if s > Stage.ACUTE) for c in CELLS}
+    acute_on_art = census.count(lambda x: x.care == Care.ON_ART and x.stage == Stage.ACUTE)
+    chronic_on_art = census.count(lambda x: x.care == Care.ON_ART and x.stage > Stage.ACUTE)
+    infectious = {
+        c: (chronic[c] - chronic_on_art[c], acute[c] - acute_on_art[c], chronic_on_art[c], acute_on_art[c])
+        for c in CELLS
+    }
+    pairs = mixing.pairings(data, p, group_shares(data, p))
+    return mixing.Exposure(now, pairs, census.active, infectious, risks)

@@ -1,0 +1,66 @@
+"""Targets: what was observed, the limits that a fit must meet, and the likelihood's terms."""
+
+from dataclasses import astuple, dataclass, field
+from typing import Literal
+
+from hivmod.models.indicators import Measure
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of the likelihood."""
+
+    family: Literal["binomial", "normal", "log_normal"]
+    observed: float
+    # The effective sample size of a binomial; otherwise the standard deviation.
+    spread: float
+
+
+@dataclass(frozen=True)
+class Target:
+    """Limits hold in each of the years; the likelihood compares the mean over them."""
+
+    indicator: str
+    population: str
+    age: str
+    first_year: int
+    last_year: int
+    fitted: bool = True
+    estimate: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    term: Term | None = None
+    # None of these changes a result.
+    row: int = field(default=0, compare=False)
+    source: str = field(default="", compare=False)
+    note: str = field(default="", compare=False)
+
+    @property
+    def screens(self) -> bool:
+        return self.fitted and (self.lower is not None or self.upper is not None)
+
+    @property
+    def measures(self) -> list[Measure]:
+        years = range(self.first_year, self.last_year + 1)
+        return [Measure(self.indicator, self.population, self.age, year) for year in years]
+
+    @property
+    def years(self) -> str:
+        return "-".join(map(str, dict.fromkeys((self.first_year, self.last_year))))
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, (self.indicator, self.population, self.age, self.years)))
+
+    @property
+    def limits(self) -> str:
+        if self.lower is None or self.upper is None:
+            return f"at most {self.upper:g}" if self.upper is not None else f"at least {self.lower:g}"
+        return f"{self.lower:g} to {self.upper:g}"
+
+    @property
+    def identity(self) -> str:
+        """Everything that matters to a result. Targets are kept in this order, not the file's."""
+        return repr((self.last_year, *astuple(self)[:-3]))

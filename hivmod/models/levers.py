@@ -1,0 +1,113 @@
+"""Levers: the places where a scenario can change a model.
+
+Equations pass a value through a lever, saying whom it concerns. Without a scenario that costs
+nothing; with one, the value becomes `scale × value + shift`, both of which vary over time.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import minimum
+from hivmod.engine.system import Moment
+
+
+class Reach(Enum):
+    """Whom a change's `population` selects."""
+
+    PEOPLE = auto()
+    EITHER_PARTNER = auto()
+    # One named side of a partnership; `partner` then selects the other.
+    ONE_SIDE = auto()
+
+
+class Site(NamedTuple):
+    """One place where a lever acts."""
+
+    lever: str
+    groups: frozenset[str]
+    partner: str | None
+    partnership: frozenset[str]
+    part: str | None
+
+
+@dataclass(frozen=True)
+class Lever:
+    name: str
+    meaning: str
+    # The unit of a change's `to`; None if the lever only takes a factor.
+    unit: str | None = None
+    reach: Reach = Reach.PEOPLE
+    # Named parts that a change sets together: units of measure, or shares that sum to 1.
+    parts: tuple[str, ...] = ()
+
+    @property
+    def is_share(self) -> bool:
+        return self.unit == "proportion"
+
+    def apply(
+        self,
+        now: Moment,
+        value: Number,
+        group: str | tuple[str, ...],
+        partner: str | None = None,
+        partnership: frozenset[str] = frozenset(),
+        part: str | None = None,
+    ) -> Number:
+        """The value as the scenario leaves it."""
+        if now.dial is None:
+            return value
+        groups = frozenset([group] if isinstance(group, str) else group)
+        site = Site(self.name, groups, partner, partnership, part)
+        changed = value * now.dial((site, "scale"), 1.0)
+        if self.unit is not None:
+            changed = changed + now.dial((site, "shift"), 0.0)
+        if not self.is_share:
+            return changed
+        now.notes.append((self.name, changed))
+        return minimum(changed, 1.0)
+
+
+CONDOM_USE = Lever(
+    "condom_use", "Share of sex acts with a condom", "proportion", Reach.EITHER_PARTNER
+)
+PARTNERS = Lever(
+    "partners", "Partnerships formed, with unchanged acts in each", reach=Reach.EITHER_PARTNER
+)
+TRANSMISSION = Lever(
+    "transmission", "Infections that the population passes on", reach=Reach.ONE_SIDE
+)
+SUSCEPTIBILITY = Lever("susceptibility", "Force of infection on the population")
+TESTING = Lever("testing", "Rate of conventional HIV testing")
+ART_INITIATION = Lever("art_initiation", "Rate of starting and restarting ART")
+ART_DROPOUT = Lever("art_dropout", "Rate of leaving ART")
+SUPPRESSION = Lever("suppression", "Share of people on ART who are suppressed", "proportion")
+SELF_TESTS = Lever(
+    "self_tests",
+    "Self-test kits handed out through each key population's channel",
+    "kits a year; or a multiple of the programme's total; or per person not on ART",
+    parts=("kits", "programme", "per_person"),
+)
+
+# The levers that mean the same in every model that has them.
+SHARED_LEVERS = (
+    CONDOM_USE,
+    PARTNERS,
+    TRANSMISSION,
+    SUSCEPTIBILITY,
+    TESTING,
+    ART_INITIATION,
+    ART_DROPOUT,
+    SUPPRESSION,
+    SELF_TESTS,
+)
+
+PARTNERSHIPS = {
+    "commercial": "Between a sex worker and a client",
+    "non_commercial": "Any other",
+    "between_men": "Between two men",
+    "msm_with_women": "Between a man who has sex with men and a woman",
+    "main": "Non-commercial and steady",
+    "casual": "Non-commercial and casual",
+}
