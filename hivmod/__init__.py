@@ -1,1 +1,32 @@
-"""HIV transmission models."""
+"""Calibrate HIV transmission models and replay them under policy scenarios."""
+
+from typing import TYPE_CHECKING, Any
+
+from hivmod.errors import HivmodError, IncompleteError, InputError, NoFitError
+
+if TYPE_CHECKING:
+    from hivmod.api import fit, run, sample, scenario, simulate, to_arviz, total, write_report
+
+__all__ = [
+    "HivmodError",
+    "IncompleteError",
+    "InputError",
+    "NoFitError",
+    "fit",
+    "run",
+    "sample",
+    "scenario",
+    "simulate",
+    "to_arviz",
+    "total",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The stages load on first use, so that `hivmod --help` does not wait for them."""
+    if name not in __all__:
+        raise AttributeError(f"module 'hivmod' has no attribute {name!r}")
+    from hivmod import api
+
+    return getattr(api, name)

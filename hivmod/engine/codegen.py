@@ -9,6 +9,8 @@ from hivmod.engine.lanes import Lanes, Number, Varies
 
 # Every kernel takes these pointers. `dials` holds scalars; the others hold vectors.
 ARGUMENTS = ("held", "dials", "state", "base", "out")
+# In lines of LLVM text; measured on the ATLAS kernels.
+_REGISTER_LIFE = 60
 
 
 class Store(NamedTuple):
@@ -53,18 +55,25 @@ class _Writer:
         self._held = held
         self._uses = uses
         self._names: dict[Lanes, str] = {}
+        self._last_used: dict[Lanes, int] = {}
 
     def value(self, node: Number) -> str:
         if not isinstance(node, Lanes):
             return self.code.constant(node)
-        # Inputs are read again at each use: keeping them would only spill other registers.
-        if node in self._held:
-            return self.code.load("held", self._held[node])
-        if node.op == "load":
-            array, position = node.operands
-            return (self.code.broadcast if array == "dials" else self.code.load)(array, position)
+        if node in self._held or node.op == "load":
+            return self._input(node)
         if node not in self._names:
             self._names[node] = self._compute(node)
+        return self._names[node]
+
+    def _input(self, node: Lanes) -> str:
+        """Read again unless it was used a moment ago: keeping it would spill other registers."""
+        now = len(self.code.lines)
+        if now - self._last_used.get(node, -_REGISTER_LIFE) >= _REGISTER_LIFE:
+            array, position = ("held", self._held[node]) if node in self._held else node.operands
+            read = self.code.broadcast if array == "dials" else self.code.load
+            self._names[node] = read(array, position)
+        self._last_used[node] = now
         return self._names[node]
 
     def _compute(self, node: Lanes) -> str:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import clip, if_below, maximum
+from hivmod.engine.maths import clip, if_below, maximum, minimum
 
 Knots: TypeAlias = Sequence[tuple[Number, Number]]
 
@@ -32,3 +32,39 @@ def steps(t: Number, first: Number, knots: Knots) -> Number:
     for date, level in knots:
         value = if_below(t, date, value, level)
     return value
+
+
+def cubic(t: Number, knots: Knots) -> Number:
+    """The shape-preserving cubic (PCHIP) through the knots; flat beyond the first and the last."""
+    if len(knots) < 3:
+        return linear(t, knots)
+    widths = [maximum(b[0] - a[0], _SHORTEST_GAP) for a, b in pairwise(knots)]
+    rises = [b[1] - a[1] for a, b in pairwise(knots)]
+    chords = [(width, rise / width) for width, rise in zip(widths, rises, strict=True)]
+    slopes = [
+        _end_slope(*chords[0], *chords[1]),
+        *(_inner_slope(*before, *after) for before, after in pairwise(chords)),
+        _end_slope(*chords[-1], *chords[-2]),
+    ]
+    value = knots[0][1]
+    for i, (width, rise) in enumerate(zip(widths, rises, strict=True)):
+        s = progress(t, knots[i][0], knots[i + 1][0])
+        first, last = width * slopes[i], width * slopes[i + 1]
+        value = value + s * (
+            first + s * (3 * rise - 2 * first - last + s * (first + last - 2 * rise))
+        )
+    return value
+
+
+def _inner_slope(width: Number, chord: Number, next_width: Number, next_chord: Number) -> Number:
+    """Fritsch and Butland's weighted harmonic mean; 0 at a turning point."""
+    weight, next_weight = 2 * next_width + width, next_width + 2 * width
+    product = chord * next_chord
+    divisor = if_below(0.0, product, weight * next_chord + next_weight * chord, 1.0)
+    return (weight + next_weight) * maximum(product, 0.0) / divisor
+
+
+def _end_slope(width: Number, chord: Number, next_width: Number, next_chord: Number) -> Number:
+    """The three-point estimate, kept between 0 and three times the end chord."""
+    slope = ((2 * width + next_width) * chord - width * next_chord) / (width + next_width)
+    return clip(slope, minimum(3 * chord, 0.0), maximum(3 * chord, 0.0))

@@ -6,6 +6,7 @@ model, a setting or the engine can leave a stale one in use.
 
 import contextlib
 import hashlib
+import threading
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -15,6 +16,7 @@ from hivmod.engine.target import cache_folder, processor
 
 # Each engine owns the memory of its code, so it lives as long as the process.
 _loaded: dict[str, tuple[Any, int]] = {}
+_linking = threading.Lock()
 _CHECKSUM_BYTES = 32
 
 
@@ -22,13 +24,14 @@ def kernel_address(text: str) -> int:
     """The address of the text's function `kernel`."""
     identity = f"{llvm.llvm_version_info} {llvm.get_process_triple()} {processor()}\n{text}"
     key = hashlib.sha256(identity.encode()).hexdigest()
-    if key not in _loaded:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(key, text)))
-        engine.finalize_object()
-        _loaded[key] = engine, engine.get_function_address("kernel")
+    with _linking:
+        if key not in _loaded:
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(key, text)))
+            engine.finalize_object()
+            _loaded[key] = engine, engine.get_function_address("kernel")
     return _loaded[key][1]
 
 

@@ -46,7 +46,7 @@ class Program:
     def __init__(self, build: Build, started: frozenset[str], occupied: set[Hashable]) -> None:
         self._build = build
         self._graph = Graph()
-        self._dial_positions: dict[tuple[Hashable, float], int] = {}
+        self._dial_positions: dict[tuple[Hashable, float | None], int] = {}
         self._held: dict[Lanes, int] = {}
         system = build.system
         parameters = {
@@ -56,10 +56,12 @@ class Program:
         p = Parameters(**parameters)
         initial = system.initial(p)
         middle, length = self._step(p)
-        blank = Moment(p, middle, {}, started, self._dial if build.with_dials else None)
+        blank = Moment(p, middle, {}, started, self._dial, self._dial if build.with_dials else None)
         now, flows = self._occupy(blank, occupied | _filled(initial))
         compartments = [key for key in system.compartments if isinstance(now.state[key], Lanes)]
-        tallies = _tallies(build.series, system.counters)
+        at_end = replace(now, t=self._clock(loop.END))
+        stocks = system.observe(at_end)
+        tallies = _tallies(build.series, [x for x in system.counters if x not in stocks])
 
         # The rows of the state array: occupied compartments, then running totals.
         self.keys: list[Hashable] = [*compartments, *tallies]
@@ -75,11 +77,10 @@ class Program:
             self._graph.load("base", row, Varies.BY_STAGE) + stride * change
             for row, change in enumerate(changes)
         ]
-        at_end = replace(now, t=self._clock(loop.END))
         self.kernels = np.zeros(loop.KERNEL_COUNT, np.int64)
         self._compile_stage(stage)
         self._compile(loop.INITIAL, [initial.get(key, 0.0) for key in self.keys])
-        self._compile(loop.OBSERVE, self._observations(at_end, tallies))
+        self._compile(loop.OBSERVE, self._observations(stocks, tallies))
         self._compile_update(loop.ADJUST, system.adjust(at_end))
         self._compile_update(loop.SEED, self._seeded(now))
         self.held_count = len(parameters) + len(self._held)
@@ -88,7 +89,8 @@ class Program:
     def _clock(self, position: int) -> Lanes:
         return self._graph.load("dials", position, Varies.BY_STEP)
 
-    def _dial(self, key: Hashable, default: float) -> Lanes:
+    def _dial(self, key: Hashable, default: float | None = None) -> Lanes:
+        """With no default, one of the system's own time series."""
         position = self._dial_positions.setdefault((key, default), len(self._dial_positions))
         return self._clock(loop.CLOCK_SIZE + position)
 
@@ -131,16 +133,16 @@ class Program:
             for key, size in system.seed(now).items()
         }
 
-    def _observations(self, now: Moment, tallies: list[Series]) -> list[Number]:
-        system = self._build.system
-        stocks = system.observe(now)
+    def _observations(
+        self, stocks: Mapping[str, Mapping[Any, Number]], tallies: list[Series]
+    ) -> list[Number]:
         return [
             total(
                 self._graph.load("state", self._rows[tally], Varies.BY_STAGE)
                 for tally in tallies
                 if tally.quantity == quantity and tally.cells <= cells
             )
-            if quantity in system.counters
+            if quantity not in stocks
             else total(stocks[quantity].get(cell, 0.0) for cell in sorted(cells))
             for quantity, cells in self._build.series
         ]

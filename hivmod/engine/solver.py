@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from hivmod.arrays import Floats, Mask
+from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine import stepping as loop
 from hivmod.engine.program import SEEDED, Build, Program
 from hivmod.engine.schemes import Stepping
 from hivmod.engine.system import Dials
+from hivmod.engine.threads import in_parts
 
 # Dates are compared after rounding to this many decimals of a year.
 _DECIMALS = 8
+_PARTS_OF_A_STEP = (np.arange(64) + 0.5) / 64
 
 
 @dataclass
@@ -55,6 +58,12 @@ class Batch:
         sizes = self.states.transpose(1, 0, 2).reshape(self.states.shape[1], -1)[:, : self.size]
         return dict(zip(self.program.keys[: self.program.compartment_count], sizes, strict=False))
 
+    def smallest(self) -> Floats:
+        """Each draw's smallest compartment."""
+        count = self.program.compartment_count if self.program else 0
+        sizes: Floats = self.states[:, :count].min(axis=1).ravel()[: self.size]
+        return sizes
+
 
 class Solver:
     """Steps one system, with the kernels and the step that suit each era."""
@@ -80,6 +89,7 @@ class Solver:
         self._ranges = ranges
         self._stepping = stepping
         self._programs: dict[frozenset[str], Program] = {}
+        self._plain_table = lru_cache(maxsize=64)(self._table)
 
     def start(self, parameters: Floats) -> Batch:
         """A batch at the first year, from a row of parameter values per draw."""
@@ -123,7 +133,9 @@ class Solver:
             del pending[: len(reached)]
             if between < np.inf:
                 aside = [batch.time, between]
-                self._march(batch.copy(), started, aside, aside[1:], dials, readings[-len(pending) :])
+                self._march(
+                    batch.copy(), started, aside, aside[1:], dials, readings[-len(pending) :]
+                )
                 del pending[0]
         return readings[:, :, : batch.size]
 
@@ -136,7 +148,8 @@ class Solver:
     ) -> set[float]:
         per_year = self._stepping(started).steps_per_year
         ticks = np.arange(math.floor(start * per_year), math.ceil(end * per_year) + 1) / per_year
-        dates = [round(date, _DECIMALS) for date in (*ticks.tolist(), *(dials.dates if dials else ()))]
+        breaks = dials.dates if dials and not self._build.system.is_discrete else ()
+        dates = [round(date, _DECIMALS) for date in (*ticks.tolist(), *breaks)]
         return {start} | {date for date in dates if start < date <= end}
 
     def _enter(self, batch: Batch, started: frozenset[str]) -> Program:
@@ -169,30 +182,49 @@ class Solver:
         fresh = batch.program is None
         program = self._enter(batch, started)
         seeding_ends = batch.seeding_ends if SEEDED in started else -math.inf
-        plan = _plan(route, set(read_at), fresh, seeding_ends, bool(program.kernels[loop.ADJUST]))
-        if not len(plan):
-            return
-        actions, clock = plan[:, 0].astype(np.int64), plan[:, 1:]
-        table = np.empty((len(plan), loop.CLOCK_SIZE + len(program.dials)), self._dtype)
-        table[:, : loop.CLOCK_SIZE] = clock
-        when = clock[:, loop.END] - np.where(actions == loop.DO_STEP, clock[:, loop.LENGTH] / 2, 0)
-        for column, (key, default) in enumerate(program.dials, loop.CLOCK_SIZE):
-            table[:, column] = dials.values(key, default, when) if dials else default
-        scheme, width = self._stepping(started).scheme, self._build.width
-        loop.march(self._dtype)(
-            program.kernels,
-            actions,
-            table,
-            np.array(scheme.fractions, self._dtype),
-            scheme.classical,
-            batch.parameters,
-            batch.states,
-            loop.aligned((program.held_count, width), self._dtype),
-            loop.aligned((3, len(program.keys), width), self._dtype),
-            loop.aligned((len(self._build.series), width), self._dtype),
-            readings,
+        stretch = tuple(route), frozenset(read_at), fresh, seeding_ends
+        actions, table = (
+            self._table(program, dials, *stretch)
+            if dials
+            else self._plain_table(program, None, *stretch)
         )
+        if not len(actions):
+            return
+        scheme, width = self._stepping(started).scheme, self._build.width
+        fractions = np.array(scheme.fractions, self._dtype)
+
+        def march(first: int, end: int) -> None:
+            loop.march(self._dtype)(
+                *(program.kernels, actions, table.copy(), fractions, scheme.classical),
+                *(batch.parameters, batch.states, first, end),
+                loop.aligned((program.held_count, width), self._dtype),
+                loop.aligned((3, len(program.keys), width), self._dtype),
+                loop.aligned((len(self._build.series), width), self._dtype),
+                readings,
+            )
+
+        in_parts(march, len(batch.states))
         batch.time = route[-1]
+
+    def _table(self, program: Program, dials: Dials | None, *stretch: Any) -> tuple[Ints, Any]:
+        """What to do in turn, and a row of clock and dials for each action."""
+        plan = _plan(bool(program.kernels[loop.ADJUST]), *stretch)
+        actions, clock = plan[:, 0].astype(np.int64), plan[:, 1:]
+        table = np.empty((loop.CLOCK_SIZE + len(program.dials), len(plan)), self._dtype)
+        table[: loop.CLOCK_SIZE] = clock.T
+        ends, lengths, system = clock[:, loop.END], clock[:, loop.LENGTH], self._build.system
+        when = ends - np.where(actions == loop.DO_STEP, lengths / 2, 0)
+        for row, (key, default) in enumerate(program.dials, loop.CLOCK_SIZE):
+            if default is None:
+                table[row] = system.given(key, when)
+            elif dials and system.is_discrete:  # A change that covers part of a step acts in part.
+                within = ends - lengths * _PARTS_OF_A_STEP[:, None]
+                table[row] = np.broadcast_to(dials.values(key, default, within), within.shape).mean(
+                    axis=0
+                )
+            else:
+                table[row] = dials.values(key, default, when) if dials else default
+        return actions, table.T.copy()
 
 
 def _half_year_before(date: float) -> float:
@@ -201,7 +233,11 @@ def _half_year_before(date: float) -> float:
 
 
 def _plan(
-    route: list[float], read_at: set[float], fresh: bool, seeding_ends: float, adjusts: bool
+    adjusts: bool,
+    route: Sequence[float],
+    read_at: frozenset[float],
+    fresh: bool,
+    seeding_ends: float,
 ) -> Floats:
     """A row per action: what to do, then the clock that its kernels see."""
     rows: list[tuple[float, ...]] = []
@@ -224,4 +260,4 @@ def _plan(
             add(loop.DO_ADJUST, start, end)
         if end in read_at:
             add(loop.DO_OBSERVE, start, end)
-    return np.array(rows)
+    return np.array(rows).reshape(-1, 1 + loop.CLOCK_SIZE)

@@ -4,10 +4,6 @@ Arrays hold blocks of draws: (block, row, lane). The loops call nothing outside 
 hash is all that their cache needs.
 """
 
-import hashlib
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from hivmod.engine.target import cache_folder, processor
+from hivmod.engine.loops import compiled
 
 # Positions in a program's table of kernels.
 INITIAL, PREPARE, HOLD, STAGE, SEED, ADJUST, OBSERVE, KERNEL_COUNT = range(8)
@@ -54,16 +50,21 @@ def _march(
     classical: bool,
     parameters: Any,
     states: Any,
+    first_block: int,
+    end_block: int,
     held: Any,
     work: Any,
     seen: Any,
     readings: Any,
 ) -> None:
-    """Take each block through the whole plan while its state is in the processor's cache."""
-    blocks, rows, width = states.shape
+    """Take each block through the whole plan while its state is in the processor's cache.
+
+    It writes each stage's fraction into `dials`, so every thread needs its own copy.
+    """
+    _, rows, width = states.shape
     last = len(fractions) - 1
     third = states.dtype.type(1 / 3)
-    for block in range(blocks):
+    for block in range(first_block, end_block):
         state = states[block]
         for row in range(parameters.shape[1]):
             for lane in range(width):
@@ -111,27 +112,15 @@ def _repack(source: Any, draws: Any, target: Any) -> None:
                 target[block, row, lane] = source[from_block, row, from_lane]
 
 
-@cache
-def _compiled(function: Callable[..., None], dtype: str) -> Any:
-    # A folder per version: tasks that race to fill it then all write the same files.
-    identity = f"{numba.__version__} {processor()} {dtype}".encode() + Path(__file__).read_bytes()
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / hashlib.sha256(identity).hexdigest()[:24])
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
-
-
 def march(dtype: str) -> Any:
-    return _compiled(_march, dtype)
+    return compiled(_march, dtype)
 
 
 def repack(blocks: Any, draws: Any) -> Any:
     """New blocks that hold only the chosen draws, with no gaps between them."""
     _, rows, width = blocks.shape
     packed = aligned((-(-len(draws) // width), rows, width), blocks.dtype.name)
-    _compiled(_repack, blocks.dtype.name)(blocks, draws, packed)
+    compiled(_repack, blocks.dtype.name)(blocks, draws, packed)
     return packed
 
 

@@ -23,6 +23,8 @@ class Moment:
     state: Mapping[Any, Number]
     # The mechanisms that may have begun. Skipping the others' flows is only a saving of time.
     started: frozenset[str]
+    # given(key) reads one of the system's own time series, which is the same for every draw.
+    given: Callable[[Hashable], Number]
     # dial(key, default) reads an input that is set from outside; None if there are none.
     dial: Callable[[Hashable, float], Number] | None = None
     # Values that equations set aside for whoever evaluates them.
@@ -47,7 +49,7 @@ class Dials(Protocol):
     def onsets(self) -> Mapping[str, float]:
         """Mechanisms that they start, and when."""
 
-    def values(self, key: Hashable, default: float, times: Floats) -> Floats:
+    def values(self, key: Hashable, default: float, times: Floats) -> Floats | float:
         """One dial, just before each of the times."""
 
 
@@ -56,10 +58,12 @@ class System(ABC):
 
     # Neighbours in this order should exchange people: the kernel visits them in turn.
     compartments: Sequence[Hashable]
-    # The names given to `Flows.count`.
+    # Running totals: the names given to `Flows.count`, and any that `observe` keeps itself.
     counters: Sequence[str]
     # The parameter that dates `seed`, if the system is seeded after its start.
     seeding_date: str | None = None
+    # Difference equations, written in `adjust`: a step can then be neither split nor refined.
+    is_discrete: bool = False
 
     @abstractmethod
     def initial(self, p: Parameters) -> Mapping[Any, Number]:
@@ -72,6 +76,10 @@ class System(ABC):
     @abstractmethod
     def observe(self, now: Moment) -> Mapping[str, Mapping[Any, Number]]:
         """Each stock, by cell. A cell that is left out holds 0."""
+
+    def given(self, key: Any, times: Floats) -> Floats:
+        """One of the system's own time series, just before each of the times."""
+        raise KeyError(key)
 
     def seed(self, now: Moment) -> Mapping[Any, Number]:
         """New sizes of the compartments that change on the seeding date."""

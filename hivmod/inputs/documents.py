@@ -66,7 +66,9 @@ def validated(schema: type[Schema], document: Any, file: str, within: str = "") 
         raise InputError(*dict.fromkeys(_messages(schema, error, file, within))) from None
 
 
-def _messages(schema: type[BaseModel], error: ValidationError, file: str, within: str) -> Iterator[str]:
+def _messages(
+    schema: type[BaseModel], error: ValidationError, file: str, within: str
+) -> Iterator[str]:
     keys = sorted(_keys(schema))
     said = set()
     for problem in error.errors():

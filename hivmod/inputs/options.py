@@ -25,7 +25,8 @@ Count = Annotated[int, BeforeValidator(parse_count)]
 
 
 class SampleOptions(Section):
-    method: Literal["lhs", "adaptive"] = "adaptive"
+    # `none` is for settings without intervals, whose fit starts from the posterior's mode.
+    method: Literal["lhs", "adaptive", "none"] = "adaptive"
     draws: Annotated[Count, Field(le=10**10)] = 1_000_000
     fits: Annotated[Count, Field(le=10**6)] = 1_000
     islands: Annotated[Count, Field(le=10_000)] = 4

@@ -79,7 +79,9 @@ def _distribution(written: _Written) -> Prior:
     if kind == "discrete":
         if len(set(shape)) < len(shape):
             raise ValueError("list each value once, and use weights")
-        values, weights = zip(*sorted(zip(shape, written.weights or [1.0] * len(shape), strict=True)), strict=True)
+        values, weights = zip(
+            *sorted(zip(shape, written.weights or [1.0] * len(shape), strict=True)), strict=True
+        )
         return Prior(kind, values[0], values[-1], values, weights)
     low, high = written.range or _NATURAL_RANGE.get(kind) or (shape[0], shape[-1])
     if not low <= high:
@@ -93,7 +95,9 @@ def _distribution(written: _Written) -> Prior:
 
 def _check_valid(parameter: Parameter, prior: Prior) -> None:
     if prior.fixed or prior.kind == "discrete":
-        outside = [x for x in (prior.shape if prior.weights else [prior.low]) if not parameter.allows(x)]
+        outside = [
+            x for x in (prior.shape if prior.weights else [prior.low]) if not parameter.allows(x)
+        ]
     elif parameter.choices:
         raise ValueError(f"must be {parameter.valid}: fix it, or use a discrete prior")
     else:
@@ -105,5 +109,6 @@ def _check_valid(parameter: Parameter, prior: Prior) -> None:
         elif parameter.high == 1 and 1 < outside[0] <= 100:
             hint = f"; write {outside[0]:g}% as {outside[0] / 100:g}"
         raise ValueError(
-            f"reaches {outside[0]:g}, but valid values are {parameter.valid} ({parameter.unit}){hint}"
+            f"reaches {outside[0]:g}, but valid values are {parameter.valid} "
+            f"({parameter.unit}){hint}"
         )

@@ -37,6 +37,8 @@ class Results(Section):
 
 class _Head(Section):
     model: str
+    # Names the run folder; by default the file's name, or its folder's for setting.toml.
+    name: Annotated[str, Field(pattern=r"^[^./\\][^/\\]*$")] | None = None
     title: str = ""
     first_year: _Year
     last_year: _Year
@@ -83,13 +85,39 @@ class Setting:
     results: Results
     warnings: list[str]
 
+    def __reduce__(self) -> Any:
+        """It travels to a worker as its source, and is built again there."""
+        return build_setting, (self.source,)
+
     @property
     def name(self) -> str:
         return self.source.name
 
+    def require_targets(self) -> None:
+        """Only `simulate` can do without."""
+        if not any(target.fitted for target in self.targets):
+            files = (
+                [self.source.targets] if self.source.targets else list(self.source.files.values())
+            )
+            where = ", ".join(file.name for file in files) or self.source.path
+            raise InputError(
+                f"{where}: there is no target to fit. Add rows of data, with role fit."
+            )
+
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         return {name: (prior.low, prior.high) for name, prior in self.priors.items()}
+
+
+class FlawedSettingError(InputError):
+    """Enough of the setting is sound for its scenarios to be checked too."""
+
+    def __init__(self, problems: list[str], rest: Setting) -> None:
+        super().__init__(*problems)
+        self.rest = rest
+
+    def __reduce__(self) -> Any:
+        return InputError, self.problems
 
 
 def load_setting(setting: str | Path, targets: str | Path | None = None) -> Setting:
@@ -103,7 +131,7 @@ def load_setting(setting: str | Path, targets: str | Path | None = None) -> Sett
     head = problems.attempt(validated, _Head, document, str(path))
     table, files = document.get("targets"), head.files if head else {}
     source = Source(
-        name,
+        (head and head.name) or name,
         str(path),
         document,
         problems.attempt(InputFile.read, table) if isinstance(table, str) else None,
@@ -157,6 +185,8 @@ def _resolved(path: Path, extending: tuple[Path, ...]) -> Document:
     except InputError as error:
         raise InputError(f"{path}: extends: {error}") from None
     base = _resolved(base_path, (*extending, path.resolve()))
+    base.pop("name", None)
+    base.pop("title", None)
     # A prior is replaced whole, or a new distribution would join the old one.
     return merged(base, document) | merged(
         {"priors": base.get("priors", {})}, {"priors": document.get("priors", {})}, depth=1
@@ -180,7 +210,9 @@ def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
     if head is None:
         # The rest can still be checked if the keys that it depends on are sound.
         needed = ("model", "first_year", "last_year", "priors", "data")
-        head = problems.attempt(validated, _Head, {k: document[k] for k in needed if k in document}, file)
+        head = problems.attempt(
+            validated, _Head, {k: document[k] for k in needed if k in document}, file
+        )
     model = head and problems.attempt(_model, head, source)
     if head is None or model is None:
         raise InputError(*problems)
@@ -194,16 +226,14 @@ def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
     read = source.targets and problems.attempt(read_targets, source.targets, model, years)
     targets, warnings = read or ([], [])
     targets = [*targets, *model.own_targets]
-    if not problems and not any(target.fitted for target in targets):
-        where = source.targets.name if source.targets else f"{file}: targets"
-        problems.append(f"{where}: there is no target whose role is fit.")
-    if problems:
-        raise InputError(*problems)
     title = head.title or source.name
-    return Setting(
+    setting = Setting(
         *(source, title, head.model, model, years, head.refine, priors, targets),
         *(head.sample, head.fit, head.results, [*warnings, *model.warnings]),
     )
+    if problems:
+        raise FlawedSettingError(problems, setting)
+    return setting
 
 
 def _model(head: _Head, source: Source) -> Model:
@@ -213,6 +243,8 @@ def _model(head: _Head, source: Source) -> Model:
         raise InputError(f"{source.path}: model: {error}") from None
     if wrong := [key for key in source.files if key not in kind.files]:
         raise InputError(*(f"{source.path}: files: {unknown('key', k, kind.files)}" for k in wrong))
+    if absent := [key for key, needed in kind.files.items() if needed and key not in source.files]:
+        raise InputError(*(f"{source.path}: files.{key}: is missing." for key in absent))
     return kind(validated(kind.Data, head.data, source.path, "data"), **source.files)
 
 
@@ -223,6 +255,11 @@ def _priors(head: _Head, model: Model, file: str, problems: _Problems) -> dict[s
     for name in written:
         if name not in names:
             problems.append(f"{file}: priors.{name}: {unknown('parameter', name, names)}")
+        elif model.has_joint_prior and isinstance(head.priors.get(name), dict):
+            problems.append(
+                f"{file}: priors.{name}: this model has its own joint prior; a value can only "
+                "be fixed."
+            )
     problems.extend(f"{file}: priors.{name}: is missing." for name in absent)
     return {
         parameter.name: prior

@@ -24,8 +24,10 @@ def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> 
     model, searching = setting.model, purpose is Purpose.SEARCH
 
     def stepping(started: frozenset[str]) -> Stepping:
-        usual = model.search_stepping(started) if searching else model.fine_stepping
-        return Stepping(usual.steps_per_year * setting.refine, usual.scheme)
+        usual = model.stepping(started, fine=not searching)
+        return Stepping(
+            usual.steps_per_year * (1 if model.is_discrete else setting.refine), usual.scheme
+        )
 
     precision = SINGLE if searching else DOUBLE
     build = Build(model, model.parameter_names, series, precision, purpose is Purpose.REPLAY)

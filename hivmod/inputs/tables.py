@@ -120,6 +120,7 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
+    may_be_empty: bool = False,
 ) -> Table:
     """Read the named columns. Problems with single rows are left in `Table.problems`."""
     file = source if isinstance(source, InputFile) else InputFile.read(source)
@@ -141,7 +142,7 @@ def read_table(
     table.ignored_columns = [a for a, b in zip(header, columns, strict=True) if a and not b]
     _check_header(table, position + 1, required, optional)
     _fill(table, grid, position, columns)
-    if not table.rows:
+    if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
         table.raise_problems()
     return table

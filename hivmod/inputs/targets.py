@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 from hivmod.errors import InputError
 from hivmod.inputs.files import InputFile
@@ -15,7 +16,17 @@ MOST_TARGETS = 5_000
 
 _REQUIRED = ("indicator", "population", "year")
 _VALUES = ("estimate", "ci_low", "ci_high", "lower", "upper")
-_OPTIONAL = ("age", *_VALUES, "n", "positives", "design_effect", "likelihood", "role", "source", "note")
+_OPTIONAL = (
+    "age",
+    *_VALUES,
+    "n",
+    "positives",
+    "design_effect",
+    "likelihood",
+    "role",
+    "source",
+    "note",
+)
 _FRENCH = {"indicateur": "indicator", "annee": "year", "estimation": "estimate"}
 _YES, _NO = ("yes", "true", "1", "oui", "vrai"), ("no", "false", "0", "non", "faux")
 # A 95% confidence interval is this many standard errors wide.
@@ -45,7 +56,8 @@ def _target(row: Row, model: Model, years: range) -> Target:
     before = len(table.problems)
     # Each cell is checked even if another is wrong.
     indicator = population = age = role = ""
-    span, values = (0, 0), dict.fromkeys(_VALUES)
+    first = last = 0
+    values: dict[str, Any] = dict.fromkeys(_VALUES)
     with table.collecting():
         indicator = row.choice("indicator", list(model.indicators))
     with table.collecting():
@@ -53,7 +65,7 @@ def _target(row: Row, model: Model, years: range) -> Target:
     with table.collecting():
         age = _age(row, model)
     with table.collecting():
-        span = _years(row, years)
+        first, last = _years(row, years)
     with table.collecting():
         role = row.choice("role", ("fit", "check"), default="fit")
     is_share = bool(indicator) and model.indicators[indicator].is_share
@@ -65,9 +77,21 @@ def _target(row: Row, model: Model, years: range) -> Target:
         raise InputError()
     for low, high in (("lower", "upper"), ("ci_low", "ci_high")):
         if values[low] is not None and values[high] is not None and values[low] > values[high]:
-            raise row.error(low, f"{row.text(low)} is above {high}, {row.text(high)}. Swap or mend them.")
-    notes = {"source": row.text("source"), "note": row.text("note")}
-    target = Target(indicator, population, age, *span, role == "fit", **values, row=row.position, **notes)
+            raise row.error(
+                low, f"{row.text(low)} is above {high}, {row.text(high)}. Swap or mend them."
+            )
+    target = Target(
+        indicator,
+        population,
+        age,
+        first,
+        last,
+        role == "fit",
+        **values,
+        row=row.position,
+        source=row.text("source"),
+        note=row.text("note"),
+    )
     return _with_likelihood(row, target, is_share)
 
 
@@ -78,24 +102,28 @@ def _amount(row: Row, column: str, is_count: bool = True) -> float | None:
     return value
 
 
-def _span(text: str) -> str:
+def tidy_span(text: str) -> str:
     """'15 – 24 ans' as '15-24'."""
     bare = re.sub(r"\s*(ans|years?|yrs?)$", "", text.casefold())
     return re.sub(rf"\s*([{DASHES}-]|\bto\b|\bà\b)\s*", "-", bare)
 
 
 def _age(row: Row, model: Model) -> str:
-    band = _span(row.text("age"))
+    band = tidy_span(row.text("age"))
     if band in ("", "all"):
         return model.all_ages
     if band not in model.age_bands:
-        valid = f"Use {', '.join(model.age_bands)}." if model.ages else "It has no ages: leave it blank."
+        valid = (
+            f"Use {', '.join(model.age_bands)}."
+            if model.ages
+            else "It has no ages: leave it blank."
+        )
         raise row.error("age", f"the model has no age band {row.text('age')!r}. {valid}")
     return band
 
 
 def _years(row: Row, years: range) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{4})(?:[.,]0+)?(?:-(\d{4}))?", _span(row.text("year")))
+    match = re.fullmatch(r"(\d{4})(?:[.,]0+)?(?:-(\d{4}))?", tidy_span(row.text("year")))
     if not match or int(match[1]) > int(match[2] or match[1]):
         raise row.error("year", f"{row.text('year')!r} is not a year, or a span such as 1986-2015.")
     first, last = int(match[1]), int(match[2] or match[1])
@@ -119,7 +147,9 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
             raise row.error("positives", "needs an n that is at least as large.")
         share = positives / n
         if target.estimate is not None and abs(target.estimate - share) > 0.005 + 0.05 * share:
-            raise row.error("estimate", f"disagrees with positives / n = {share:.4g}. Give one of them.")
+            raise row.error(
+                "estimate", f"disagrees with positives / n = {share:.4g}. Give one of them."
+            )
         target = replace(target, estimate=share)
     if not target.fitted:
         return target
@@ -138,8 +168,16 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
 
 def _from_interval(row: Row, target: Target, is_share: bool) -> Term:
     estimate, low, high = target.estimate, target.ci_low, target.ci_high
-    if estimate is None or low is None or high is None or not low <= estimate <= high or low == high:
-        raise InputError(f"{row.where}: the likelihood needs an estimate within ci_low and ci_high.")
+    if (
+        estimate is None
+        or low is None
+        or high is None
+        or not low <= estimate <= high
+        or low == high
+    ):
+        raise InputError(
+            f"{row.where}: the likelihood needs an estimate within ci_low and ci_high."
+        )
     error = (high - low) / _CI_WIDTH
     if is_share:
         centre = estimate if 0 < estimate < 1 else (low + high) / 2
@@ -158,7 +196,8 @@ def _doubts(row: Row, target: Target) -> list[str]:
             ("lower and upper", target.lower, target.upper),
             ("confidence interval", target.ci_low, target.ci_high),
         )
-        if (low is not None and target.estimate < low) or (high is not None and target.estimate > high)
+        if (low is not None and target.estimate < low)
+        or (high is not None and target.estimate > high)
     ]
 
 

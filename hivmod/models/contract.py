@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from hivmod.arrays import Mask
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.schemes import Stepping
 from hivmod.engine.system import Moment, Parameters, System
+from hivmod.models.cohorts import Cohorts
 from hivmod.models.data import Section, curves_in
 from hivmod.models.evidence import Target
 from hivmod.models.indicators import INDICATORS, Indicator
-from hivmod.models.levers import Lever
+from hivmod.models.levers import Lever, Site
 from hivmod.models.parameters import Parameter
 
 
@@ -41,16 +44,23 @@ class Model(System, ABC):
     title: ClassVar[str]
     # The schema of a setting's [data].
     Data: ClassVar[type[Section]] = Section
-    # The keys of a setting's [files]; each is passed to the constructor by that name.
-    files: ClassVar[Sequence[str]] = ()
+    # The keys of a setting's [files], and whether each is needed. The constructor gets them by
+    # name.
+    files: ClassVar[Mapping[str, bool]] = {}
 
     parameters: Sequence[Parameter]
     # Must name `all`; `women` and `men` are the denominators of `group_share`.
     populations: Mapping[str, Population]
     # The populations that results are shown for.
     reported: Sequence[str] = ("all",)
+    # What a scenario reports unless it says otherwise, besides infections and deaths averted.
+    usual_outcomes: Sequence[str] = ("diagnosed_pp",)
     # First and last age of each age group; none if the model has no ages.
     ages: Sequence[tuple[int, int]] = ()
+    # Bands that results are given for, besides all ages and those of the targets.
+    reported_ages: Sequence[str] = ()
+    # Whether the report includes the life table of `cohorts`.
+    reports_life_table: bool = False
     # The keys of `observe`'s result.
     stocks: Sequence[str]
     # Indicators that only this model has, or that it defines in its own way.
@@ -59,27 +69,35 @@ class Model(System, ABC):
     partnerships: Sequence[str] = ()
     # For a model that brings its own priors, as a setting would write them, or its own data.
     own_priors: Mapping[str, Any] = {}
+    # If set, `log_prior` is the prior, and `own_priors` only centre and scale the search for its
+    # mode.
+    has_joint_prior: bool = False
     own_targets: Sequence[Target] = ()
     warnings: Sequence[str] = ()
 
     # Stocks of year Y are read at Y + this.
     reading_offset: float = 0.0
-    # When each mechanism can first act: a date, or the parameter that holds it. One that is named
-    # after a lever is left out here, and starts with that lever's first change.
+    # When each mechanism can first act: a date, or the parameter that holds it.
     onsets: Mapping[str, str | float] = {}
-    # For results that are reported.
-    fine_stepping: Stepping = Stepping(24)
 
     def __init__(self, data: Any) -> None:
         self.data = data
 
-    @abstractmethod
-    def search_stepping(self, started: frozenset[str]) -> Stepping:
-        """The cheapest stepping that is accurate to about 0.5% on plausible draws."""
+    def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
+        """Fine for results that are reported; else the cheapest within 0.5% on plausible draws."""
+        return Stepping(24 if fine else 8)
 
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
         """Reasons to discard draws without running them, and which draws each one hits."""
         return {}
+
+    def log_prior(self, p: Parameters) -> Number:
+        """The joint prior's log density, for a model that has one."""
+        raise NotImplementedError
+
+    def cohorts(self, now: Moment, flows: Flows) -> Sequence[Cohorts]:
+        """For the life table: each group's newly infected, under the rates of this moment."""
+        return ()
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         """Conflicts between the data, the limits of the parameters and the simulated years."""
@@ -119,10 +137,31 @@ class Model(System, ABC):
         groups = self.populations[population].groups
         return frozenset(Cell(group, i) for group in groups for i in self.age_bands[age])
 
-    def probe(self, p: Parameters, t: float, dial: Callable[[Hashable, float], Number]) -> Moment:
-        """Evaluate every equation once, on plain numbers, to see what reaches the levers."""
-        started = frozenset([*self.onsets, *(lever.name for lever in self.levers)])
-        now = Moment(p, t, dict.fromkeys(self.compartments, 1.0), started, dial)
-        self.flows(now, Flows(now.state))
-        self.adjust(now)
-        return now
+    def probe(
+        self,
+        p: Parameters,
+        t: float,
+        state: Mapping[Any, Number],
+        dial: Callable[[Hashable, float], Number] | None = None,
+    ) -> tuple[Moment, Flows]:
+        """Evaluate every equation once, on plain numbers."""
+        started = frozenset([*self.onsets, *(lever.name for lever in self.levers if dial)])
+        everyone = {key: state.get(key, 0.0) for key in self.compartments}
+        now = Moment(p, t, everyone, started, lambda key: self.given(key, np.array([t]))[0], dial)
+        with np.errstate(all="ignore"):
+            self.flows(now, flows := Flows(everyone))
+            self.adjust(now)
+        return now, flows
+
+    @cached_property
+    def lever_sites(self) -> set[Site]:
+        """Everywhere that the equations pass a value through a lever."""
+        sites: set[Site] = set()
+
+        def note(key: Any, default: float) -> float:
+            sites.add(key[0])
+            return default
+
+        anything = Parameters(**dict.fromkeys(self.parameter_names, np.float64(0.5)))
+        self.probe(anything, 2000.0, dict.fromkeys(self.compartments, 1.0), note)
+        return sites

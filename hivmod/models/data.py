@@ -1,7 +1,7 @@
 """Building blocks for the `[data]` of a setting."""
 
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -25,7 +25,7 @@ Amount = Annotated[Real, Field(ge=0)]
 Positive = Annotated[Real, Field(gt=0)]
 
 # Printed shares are rounded, so their sum may be this far from 1.
-ROUNDING = 0.02
+ROUNDING = 0.025
 
 
 def _normalised(shares: tuple[float, ...]) -> tuple[float, ...]:
@@ -69,6 +69,12 @@ class Curve(RootModel[tuple[tuple[Real | str, Amount, Amount], ...]]):
 
     def at(self, now: Moment, percentile: Number = 0.0) -> Number:
         return linear(now.t, self.knots(now.p, percentile))
+
+    @property
+    def zero_until(self) -> float:
+        """A date before which the curve is surely 0."""
+        zeros = takewhile(lambda knot: knot[2] == 0, self.root)
+        return max((date for date, _, _ in zeros if not isinstance(date, str)), default=0.0)
 
     def problems(self, ranges: Mapping[str, tuple[float, float]]) -> Iterator[str]:
         """Dates that are unknown, or that some draw would put out of order."""

@@ -57,7 +57,9 @@ class Target:
     @property
     def limits(self) -> str:
         if self.lower is None or self.upper is None:
-            return f"at most {self.upper:g}" if self.upper is not None else f"at least {self.lower:g}"
+            return (
+                f"at most {self.upper:g}" if self.upper is not None else f"at least {self.lower:g}"
+            )
         return f"{self.lower:g} to {self.upper:g}"
 
     @property

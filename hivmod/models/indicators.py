@@ -73,7 +73,9 @@ INDICATORS = (
     _count("diagnoses", "New diagnoses"),
     _count("art_starts", "People starting ART"),
     _share("ever_tested", "Ever tested", "ever_tested", "people"),
-    _share("ever_tested_negative", "Ever tested, of the uninfected", "tested_uninfected", "uninfected"),
+    _share(
+        "ever_tested_negative", "Ever tested, of the uninfected", "tested_uninfected", "uninfected"
+    ),
     _share("ever_tested_positive", "Ever tested, of people with HIV", "tested_plhiv", "plhiv"),
     _count("tests", "Conventional HIV tests"),
     _share("positivity", "Share of tests that are positive", "positive_tests", "tests"),

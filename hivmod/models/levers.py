@@ -6,7 +6,7 @@ nothing; with one, the value becomes `scale × value + shift`, both of which var
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hivmod.engine.lanes import Number
 from hivmod.engine.maths import minimum
@@ -41,6 +41,8 @@ class Lever:
     reach: Reach = Reach.PEOPLE
     # Named parts that a change sets together: units of measure, or shares that sum to 1.
     parts: tuple[str, ...] = ()
+    # Whether the baseline lacks its mechanism, which then starts with the lever's first change.
+    starts_mechanism: bool = False
 
     @property
     def is_share(self) -> bool:
@@ -72,6 +74,12 @@ class Lever:
 CONDOM_USE = Lever(
     "condom_use", "Share of sex acts with a condom", "proportion", Reach.EITHER_PARTNER
 )
+CONDOM_RELAPSE = Lever(
+    "condom_relapse",
+    "How far condom use has fallen to that of lower-risk couples; 0 by default",
+    "proportion",
+    Reach.EITHER_PARTNER,
+)
 PARTNERS = Lever(
     "partners", "Partnerships formed, with unchanged acts in each", reach=Reach.EITHER_PARTNER
 )
@@ -88,11 +96,13 @@ SELF_TESTS = Lever(
     "Self-test kits handed out through each key population's channel",
     "kits a year; or a multiple of the programme's total; or per person not on ART",
     parts=("kits", "programme", "per_person"),
+    starts_mechanism=True,
 )
 
 # The levers that mean the same in every model that has them.
 SHARED_LEVERS = (
     CONDOM_USE,
+    CONDOM_RELAPSE,
     PARTNERS,
     TRANSMISSION,
     SUSCEPTIBILITY,
@@ -111,3 +121,20 @@ PARTNERSHIPS = {
     "main": "Non-commercial and steady",
     "casual": "Non-commercial and casual",
 }
+
+
+def changed_condom_use(now: Moment, use: Number, lower_risk: Number, *pair: Any) -> Number:
+    """Both condom levers, for a pair given as group, partner and partnership types."""
+    relapse = CONDOM_RELAPSE.apply(now, 0.0, *pair)
+    return CONDOM_USE.apply(now, use + relapse * (lower_risk - use), *pair)
+
+
+def changed_exposure(now: Moment, group: str, partner: str, types: frozenset[str]) -> Number:
+    """The factor on a group's risk from a partner group, through `partners` and `transmission`."""
+    return TRANSMISSION.apply(
+        now, PARTNERS.apply(now, 1.0, group, partner, types), partner, group, types
+    )
+
+
+def levers_except(*missing: Lever) -> tuple[Lever, ...]:
+    return tuple(lever for lever in SHARED_LEVERS if lever not in missing)

@@ -15,6 +15,8 @@ class Parameter:
     above_low: bool = False
     # The only valid values, for a switch.
     choices: tuple[float, ...] = ()
+    # The parameter whose value it takes if a table of parameter sets leaves it out.
+    follows: str | None = None
 
     def allows(self, value: float) -> bool:
         if self.choices:

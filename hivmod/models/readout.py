@@ -67,11 +67,12 @@ class Readout:
         self._first, self._last = np.searchsorted(self.times, parts[:, :, 1:]).transpose(2, 0, 1)
         self._is_ratio = np.array([len(places[measure[:3]]) == 2 for measure in measures], bool)
 
-    def values(self, readings: Floats, which: slice = slice(None)) -> Floats:
-        """(measure, draw), from readings (time, series, draw) that begin at `times[0]`."""
+    def values(self, readings: Floats, which: slice = slice(None), offset: int = 0) -> Floats:
+        """(measure, draw), from readings (time, series, draw) that begin at `times[offset]`."""
 
         def part(side: int) -> Floats:
             series, first, last = (x[which, side] for x in (self._series, self._first, self._last))
+            first, last = first - offset, last - offset
             value = readings[last, series].astype(np.float64)
             counted = first != last
             value[counted] -= readings[first[counted], series[counted]]
@@ -79,4 +80,5 @@ class Readout:
 
         with np.errstate(all="ignore"):
             value = part(0)
-            return np.divide(value, part(1), out=value, where=self._is_ratio[which, None])
+            np.divide(value, part(1), out=value, where=self._is_ratio[which, None])
+        return value

@@ -91,7 +91,9 @@ def add_treatment(data: AtlasData, now: Moment, flows: Flows, census: Census) ->
             flows.move(people, people._replace(care=Care.DROPPED_OUT), rate)
         elif people.diagnosed:
             rate = art_start_rate(p, people.stage) * (p.rr_art_start_kp if key_population else 1.0)
-            rate = data.self_tests.art_start_rate if people.care == Care.CONFIRMED else rate * access
+            rate = (
+                data.self_tests.art_start_rate if people.care == Care.CONFIRMED else rate * access
+            )
             rate = _capped(data, now, levers.ART_INITIATION, rate, people.group)
             starts = flows.move(people, people._replace(care=Care.ON_ART), rate)
             if people.care != Care.DROPPED_OUT:

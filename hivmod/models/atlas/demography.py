@@ -24,7 +24,9 @@ def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> Non
     for group in GROUPS:
         immigrants = _immigrate(data, now, flows, census, group)
         died = total(deaths[Cell(group, age)] for age in Age)
-        national.recruit(data.demography, now, flows, group, census.active, died, immigrants, People)
+        national.recruit(
+            data.demography, now, flows, group, census.active, died, immigrants, People
+        )
 
 
 def _progress(now: Moment, flows: Flows, census: Census) -> dict[Cell, Number]:

@@ -19,6 +19,7 @@ PARAMETERS = (
     ratio("rr_art_start_early", "ART initiation when testing starts, over its final rate"),
     ratio("rr_art_start_kp", "Relative ART initiation of FSW and MSM"),
     ratio("rr_art_dropout_2015", "Relative drop-out after its change"),
+    share("rr_condom_commercial", "Actual over reported condom use in sex work"),
     date("testing_start", "When HIV testing starts"),
     ratio("testing_scale_women", "Overall scale of women's testing (K)"),
     ratio("testing_scale_men", "Overall scale of men's testing (K)"),
@@ -54,8 +55,15 @@ def _some(kits: ByBand[float]) -> ByBand[float]:
 
 
 GroupName = Literal[
-    "women_low", "women_intermediate", "fsw", "men_low", "men_intermediate", "clients", "msmw", "msme"
-]  # fmt: skip
+    "women_low",
+    "women_intermediate",
+    "fsw",
+    "men_low",
+    "men_intermediate",
+    "clients",
+    "msmw",
+    "msme",
+]
 
 
 class Channel(Section):

@@ -1,14 +1,16 @@
 """The ATLAS model's declarations, and its parts put together."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hivmod.arrays import Mask
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.schemes import STABILISED3, STABILISED2, Stepping
+from hivmod.engine.schemes import STABILISED2, STABILISED3_LONG, Stepping
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.atlas import care, demography, self_testing, transmission
+from hivmod.models.atlas.cohorts import newly_infected
 from hivmod.models.atlas.inputs import PARAMETERS, AtlasData
 from hivmod.models.atlas.states import (
     CELLS,
@@ -20,13 +22,12 @@ from hivmod.models.atlas.states import (
     People,
     compartments,
 )
+from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model
 from hivmod.models.data import curves_in
 from hivmod.models.levers import SHARED_LEVERS
 from hivmod.models.national import demography as national
 from hivmod.models.national import groups, mixing
-from hivmod.models.national.groups import Age
-from hivmod.models.national.progression import Stage
 
 
 class Atlas(Model):
@@ -61,9 +62,11 @@ class Atlas(Model):
         super().__init__(data)
         self.onsets = {TESTING: "testing_start"}
 
-    def search_stepping(self, started: frozenset[str]) -> Stepping:
+    def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
+        if fine:
+            return Stepping(24 if started & {TESTING, SELF_TESTING} else 16)
         # Early growth needs order; later, testing and ART are fast but the epidemic is slow.
-        return Stepping(4, STABILISED2 if TESTING in started else STABILISED3)
+        return Stepping(4, STABILISED2) if TESTING in started else Stepping(2, STABILISED3_LONG)
 
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
         fsw = self.data.demography.female_share * p.fsw_share
@@ -80,14 +83,7 @@ class Atlas(Model):
         return national.initial(self.data.demography, p, shares, People)
 
     def seed(self, now: Moment) -> Mapping[Any, Number]:
-        sizes = {}
-        for people in Census(now).everyone:
-            if not people.infected:
-                infected = people._replace(stage=Stage.CD4_ABOVE_500)
-                seeded = national.seed_prevalence(now.p, people.group) * now.state[people]
-                sizes[people] = now.state[people] - seeded
-                sizes[infected] = now.state[infected] + seeded
-        return sizes
+        return national.seed(now, Census(now).everyone)
 
     def flows(self, now: Moment, flows: Flows) -> None:
         census = Census(now)
@@ -103,14 +99,14 @@ class Atlas(Model):
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
         census = Census(now)
-        count = census.count
-        _, tests = self._testing_rates(now, census)
-        not_active = {Cell(g, Age.FROM_15): now.state[national.NotYetActive(g)] for g in GROUPS}
-        uninfected = census.by_stage[Stage.UNINFECTED]
+        count = census.by_status(lambda people: 1.0)
+        tests = census.by_status(
+            defaultdict(float, self._testing_rates(now, census)[1]).__getitem__
+        )
         on_art = count(lambda x: x.care == Care.ON_ART)
         return {
-            "people": {c: census.active[c] + not_active.get(c, 0.0) for c in CELLS},
-            "uninfected": {c: uninfected[c] + not_active.get(c, 0.0) for c in CELLS},
+            "people": national.with_not_yet_active(now, count(lambda x: True)),
+            "uninfected": national.with_not_yet_active(now, count(lambda x: not x.infected)),
             "plhiv": count(lambda x: x.infected),
             "diagnosed": count(lambda x: x.diagnosed),
             "undiagnosed": count(lambda x: x.infected and not x.diagnosed),
@@ -120,10 +116,13 @@ class Atlas(Model):
             "tested_uninfected": count(lambda x: x.care != Care.NEVER_TESTED and not x.infected),
             "tested_plhiv": count(lambda x: x.care != Care.NEVER_TESTED and x.infected),
             "ever_self_tested": count(lambda x: x.self_tested),
-            "tests": count(lambda x: tests.get(x, 0.0)),
-            "positive_tests": count(lambda x: x.infected and tests.get(x, 0.0)),
-            "new_positives": count(lambda x: x.infected and not x.diagnosed and tests.get(x, 0.0)),
+            "tests": tests(lambda x: True),
+            "positive_tests": tests(lambda x: x.infected),
+            "new_positives": tests(lambda x: x.infected and not x.diagnosed),
         }
+
+    def cohorts(self, now: Moment, flows: Flows) -> list[Cohorts]:
+        return newly_infected(self.data, now, flows)
 
     def _testing_rates(
         self, now: Moment, census: Census
@@ -131,6 +130,8 @@ class Atlas(Model):
         """Self-tests and conventional tests, per person a year."""
         if not now.started & {TESTING, SELF_TESTING}:
             return {}, {}
-        self_tests = self_testing.rates(self.data, now, census) if SELF_TESTING in now.started else {}
+        self_tests = (
+            self_testing.rates(self.data, now, census) if SELF_TESTING in now.started else {}
+        )
         replaced = self_testing.substituted(self.data, now, self_tests)
         return self_tests, care.testing_rates(self.data, now, census, replaced)

@@ -1,5 +1,6 @@
 """The compartments: the paper's X[r, a, i, u, s]."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from hivmod.models.contract import Cell
 from hivmod.models.national.groups import Age, Group
 from hivmod.models.national.progression import Stage
 
-GROUPS = tuple(group for group in Group if group is not Group.FSW_ANAL)
+GROUPS: tuple[Group, ...] = tuple(group for group in Group if group is not Group.FSW_ANAL)
 CELLS = tuple(Cell(group, age) for group in GROUPS for age in Age)
 
 # Mechanisms that start during a run.
@@ -83,6 +84,20 @@ class Census:
         """The people in each cell, weighted by a number or selected by a truth value."""
         return {
             cell: total(1.0 * weight(people) * self._state[people] for people in members)
+            for cell, members in self.by_cell.items()
+        }
+
+    def by_status(
+        self, weight: Callable[[People], Number]
+    ) -> Callable[[Callable[[People], bool]], dict[Cell, Number]]:
+        """A counter that is blind to the stage of infection, and so can share its subtotals."""
+        alike: defaultdict[People, list[Number]] = defaultdict(list)
+        for people in self.everyone:
+            status = people._replace(stage=min(people.stage, Stage.ACUTE))
+            alike[status].append(weight(people) * self._state[people])
+        subtotals = {status: total(terms) for status, terms in alike.items()}
+        return lambda selected: {
+            cell: total(subtotals[x] for x in members if x in subtotals and selected(x))
             for cell, members in self.by_cell.items()
         }
 

@@ -10,7 +10,7 @@ from hivmod.models.atlas.demography import group_shares
 from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census
 from hivmod.models.contract import Cell
-from hivmod.models.levers import CONDOM_USE, SUSCEPTIBILITY
+from hivmod.models.levers import SUSCEPTIBILITY
 from hivmod.models.national import mixing
 from hivmod.models.national.groups import WOMEN, Age
 from hivmod.models.national.mixing import Kind, Pairing
@@ -29,14 +29,12 @@ def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> Non
                 care = min(people.care, Care.EVER_TESTED)
                 flows.move(people, people._replace(stage=Stage.ACUTE, care=care), force)
         infections[cell] = force * census.by_stage[Stage.UNINFECTED][cell]
-        flows.count("infections", cell, infections[cell])
-    for source, amount in exposure.transmissions(infections):
-        flows.count("transmissions", source, amount)
+    exposure.count(flows, infections)
 
 
 def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
     p = now.p
-    condom_use = mixing.condom_use(data, now, linear)
+    condom_use = mixing.condom_use(data, now, linear, p.rr_condom_commercial)
     rr_acute = 1 + p.acute_excess_hazard_months / (12 * p.years_acute)
     unsuppressed = {group: 1 - suppression(data, now, group) for group in GROUPS}
     start, end = data.dates.msm_acts_rise
@@ -50,7 +48,7 @@ def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
             beta = beta * p.rr_male_to_female
         if mixing.is_young_woman(pair.group, age):
             beta = beta * p.rr_young_women
-        use = CONDOM_USE.apply(now, condom_use[pair.kind, age], pair.group, pair.partner, pair.types)
+        use = condom_use(pair, age)
         on_art = unsuppressed[pair.partner]
         return [
             partnership_risk([Acts(acts, beta * cofactor, use)], p.condom_efficacy)
@@ -63,7 +61,12 @@ def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
     acute_on_art = census.count(lambda x: x.care == Care.ON_ART and x.stage == Stage.ACUTE)
     chronic_on_art = census.count(lambda x: x.care == Care.ON_ART and x.stage > Stage.ACUTE)
     infectious = {
-        c: (chronic[c] - chronic_on_art[c], acute[c] - acute_on_art[c], chronic_on_art[c], acute_on_art[c])
+        c: (
+            chronic[c] - chronic_on_art[c],
+            acute[c] - acute_on_art[c],
+            chronic_on_art[c],
+            acute_on_art[c],
+        )
         for c in CELLS
     }
     pairs = mixing.pairings(data, p, group_shares(data, p))

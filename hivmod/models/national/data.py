@@ -121,7 +121,6 @@ SHARED_PARAMETERS = {
         percentile("condom_percentile_50_59", "condom use at 50-59"),
         percentile("condom_percentile_commercial", "condom use in sex work"),
         percentile("condom_percentile_msm", "condom use between men"),
-        share("rr_condom_commercial", "Actual over reported condom use in sex work"),
         percentile("testing_percentile", "testing"),
         ratio("rr_testing_aids", "Relative testing at CD4<200"),
     )

@@ -10,7 +10,8 @@ from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
 from hivmod.models.national.data import Demography
-from hivmod.models.national.groups import AGES, SEX_WORKERS, Age, Group, sex
+from hivmod.models.national.groups import AGES, MSM, SEX_WORKERS, Age, Group, sex
+from hivmod.models.national.progression import Stage
 
 AGEING = [1 / (last - first + 1) for first, last in AGES]
 
@@ -70,12 +71,32 @@ def initial(
     return state
 
 
-def seed_prevalence(p: Parameters, group: Group) -> Number:
-    if group in SEX_WORKERS:
-        return p.seed_fsw
-    return {Group.CLIENTS: p.seed_clients, Group.MSMW: p.seed_msm, Group.MSME: p.seed_msm}.get(
-        group, 0.0
-    )
+def seed(now: Moment, compartments: Iterable[Any]) -> dict[Any, Number]:
+    """Infect a share of the active sex workers, clients and MSM of every age, at CD4>500."""
+    p = now.p
+    prevalence = {
+        **dict.fromkeys(SEX_WORKERS, p.seed_fsw),
+        **dict.fromkeys(MSM, p.seed_msm),
+        Group.CLIENTS: p.seed_clients,
+    }
+    sizes = {}
+    for people in compartments:
+        if people.stage == Stage.UNINFECTED and people.group in prevalence:
+            infected = people._replace(stage=Stage.CD4_ABOVE_500)
+            seeded = prevalence[people.group] * now.state[people]
+            sizes[people], sizes[infected] = (
+                now.state[people] - seeded,
+                now.state[infected] + seeded,
+            )
+    return sizes
+
+
+def with_not_yet_active(now: Moment, active: Mapping[Cell, Number]) -> dict[Cell, Number]:
+    return {
+        cell: people
+        + (now.state[NotYetActive(Group(cell.group))] if cell.age == Age.FROM_15 else 0.0)
+        for cell, people in active.items()
+    }
 
 
 def mortality(p: Parameters, age: Age) -> Number:

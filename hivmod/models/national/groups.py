@@ -64,6 +64,7 @@ def populations(groups: Iterable[Group]) -> dict[str, Population]:
         "msm": ("Men who have sex with men", MSM),
         "msmw": ("Men who have sex with men and women", (Group.MSMW,)),
         "msme": ("Men who have sex with men only", (Group.MSME,)),
+        "lower_risk": ("Everyone but sex workers, clients and MSM", OTHER_WOMEN + OTHER_MEN),
         "key_populations": ("Sex workers and MSM", KEY_POPULATIONS),
     }
     return {

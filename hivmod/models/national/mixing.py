@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TypeAlias
 
+from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number, is_constant
 from hivmod.engine.maths import per, power, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
-from hivmod.models.levers import PARTNERS, TRANSMISSION
+from hivmod.models.levers import changed_condom_use, changed_exposure
 from hivmod.models.national.data import NationalData
 from hivmod.models.national.groups import MSM, OTHER_WOMEN, SEX_WORKERS, WOMEN, Age, Group
 
@@ -74,7 +75,9 @@ def pairings(data: NationalData, p: Parameters, shares: Mapping[Group, Number]) 
     return one_side + [pair.reversed() for pair in one_side if pair.group != pair.partner]
 
 
-def _one_side(data: NationalData, p: Parameters, shares: Mapping[Group, Number]) -> Iterator[Pairing]:
+def _one_side(
+    data: NationalData, p: Parameters, shares: Mapping[Group, Number]
+) -> Iterator[Pairing]:
     demand = _demand(data, p, shares)
     women, men, msm = data.mixing.age.women, data.mixing.age.men, _msm_age_mixing(data, p)
 
@@ -152,9 +155,9 @@ def acts(p: Parameters, kind: Kind) -> Number:
 
 
 def condom_use(
-    data: NationalData, now: Moment, curve: Callable[..., Number]
-) -> dict[tuple[Kind, Age], Number]:
-    """By kind of partnership and the susceptible partner's age; `curve(t, knots)` interpolates."""
+    data: NationalData, now: Moment, curve: Callable[..., Number], commercial_factor: Number = 1.0
+) -> Callable[[Pairing, Age], Number]:
+    """By pairing and the susceptible partner's age; `curve(t, knots)` interpolates."""
     p, use = now.p, data.condom_use
     young, middle, older = (
         curve(now.t, use.general.young.knots(p, p.condom_percentile_15_24)),
@@ -163,11 +166,18 @@ def condom_use(
     )
     reported = curve(now.t, use.commercial.knots(p, p.condom_percentile_commercial))
     special = {
-        Kind.COMMERCIAL: reported * p.rr_condom_commercial,
+        Kind.COMMERCIAL: reported * commercial_factor,
         Kind.BETWEEN_MEN: curve(now.t, use.msm.knots(p, p.condom_percentile_msm)),
     }
     general = (young, young, middle, older)
-    return {(kind, age): special.get(kind, general[age]) for kind in Kind for age in Age}
+    return lambda pair, age: changed_condom_use(
+        now,
+        special.get(pair.kind, general[age]),
+        general[age],
+        pair.group,
+        pair.partner,
+        pair.types,
+    )
 
 
 class Exposure:
@@ -189,26 +199,28 @@ class Exposure:
         self._terms: list[tuple[Cell, Cell, Number, Number]] = []
         hazards: dict[Cell, list[Number]] = {cell: [] for cell in active}
         for pair in pairs:
-            changed = PARTNERS.apply(now, 1.0, pair.group, pair.partner, pair.types)
-            changed = TRANSMISSION.apply(now, changed, pair.partner, pair.group, pair.types)
+            changed = changed_exposure(now, pair.group, pair.partner, pair.types)
             partners = [Cell(pair.partner, age) for age in Age]
             offered = [_per_head(active[cell], pair.partner_power) for cell in partners]
             for age in Age:
                 cell, risk = Cell(pair.group, age), risks(pair, age)
                 sought = changed * _per_head(active[cell], pair.own_power)
                 terms = [
-                    weight * (offer * total(r * n for r, n in zip(risk, infectious[b], strict=True)))
+                    weight
+                    * (offer * total(r * n for r, n in zip(risk, infectious[b], strict=True)))
                     for b, offer, weight in zip(partners, offered, pair.weight[age], strict=True)
                 ]
                 hazards[cell].append(sought * total(terms))
                 self._terms += [(cell, b, sought, x) for b, x in zip(partners, terms, strict=True)]
         self.force = {cell: total(terms) for cell, terms in hazards.items()}
 
-    def transmissions(self, infections: Mapping[Cell, Number]) -> Iterator[tuple[Cell, Number]]:
-        """Share each cell's infections among the cells that cause them."""
+    def count(self, flows: Flows, infections: Mapping[Cell, Number]) -> None:
+        """Count each cell's infections, and share them among the cells that cause them."""
+        for cell, amount in infections.items():
+            flows.count("infections", cell, amount)
         at_risk = {cell: per(amount, self.force[cell]) for cell, amount in infections.items()}
         for cell, source, sought, term in self._terms:
-            yield source, at_risk[cell] * sought * term
+            flows.count("transmissions", source, at_risk[cell] * sought * term)
 
 
 def _per_head(size: Number, exponent: Number) -> Number:

@@ -1,0 +1,75 @@
+import logging
+
+import click
+from hivmod.cli import options, printing
+from hivmod.cli.session import session
+
+
+@click.command("check")
+@click.argument("setting")
+@click.option(
+    "--scenario",
+    "scenarios",
+    metavar="NAME|FILE",
+    multiple=True,
+    help="Also check this; may be repeated.",
+)
+@click.option(
+    "--draws",
+    default="2000",
+    show_default=True,
+    metavar="N",
+    help="Prior draws in the trial; 0 skips it.",
+)
+@options.targets
+@options.seed
+@options.as_json
+@options.quiet
+def command(
+    setting: str,
+    scenarios: tuple[str, ...],
+    draws: str,
+    targets: str | None,
+    seed: int | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """List a setting's problems, then try its priors against each target."""
+    with session(as_json, quiet) as here:
+        from hivmod.stages.checking import check
+
+        found = check(setting, targets, scenarios, draws, seed)
+        for warning in found["warnings"]:
+            logging.getLogger("hivmod").warning("%s", warning)
+        if not here.result(found):
+            return
+        fitted = [target for target in found["targets"] if target["role"] == "fit"]
+        printing.line(
+            f"{found['title']}: no errors. {len(found['priors'])} parameters; {len(fitted)} fitted "
+            f"targets, {sum(bool(x['likelihood']) for x in fitted)} of them in the likelihood, and "
+            f"{len(found['targets']) - len(fitted)} for comparison; {len(found['scenarios'])} "
+            "scenarios."
+        )
+        if trial := found["trial"]:
+            printing.line(
+                f"\nOf {trial['draws']:,} prior draws, {trial['pass_all']:,} meet every target."
+            )
+            for reason, count in {
+                **trial["discarded"],
+                "no finite result": trial["not_finite"],
+            }.items():
+                if count:
+                    printing.line(f"  {count:,} fail with {reason}.")
+            printing.table(
+                ["Target", "Limits", "Prior 5%", "Median", "95%", "Pass"],
+                (
+                    [
+                        x["target"],
+                        x["limits"] or "none",
+                        *(f"{v:.3g}" for v in x["prior_5_50_95"] or [float("nan")] * 3),
+                        f"{x['pass_rate']:.1%}",
+                    ]
+                    for x in trial["targets"]
+                ),
+                numbers_from=2,
+            )

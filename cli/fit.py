@@ -1,0 +1,68 @@
+import click
+from hivmod.cli import options, printing
+from hivmod.cli.session import session
+
+
+@click.command("fit")
+@click.argument("run")
+@click.option(
+    "--method",
+    type=click.Choice(["top", "resample", "smc", "imis", "laplace"]),
+    help="[default: the setting's]",
+)
+@click.option(
+    "--keep",
+    metavar="N",
+    help="Draws to keep.  [default: the setting's; else all for top, and 1000]",
+)
+@click.option("--replicates", metavar="K", help="smc: independent runs to compare.  [default: 4]")
+@click.option(
+    "--effort",
+    type=float,
+    metavar="X",
+    help="smc and imis: multiplies the work allowed.  [default: 1]",
+)
+@click.option(
+    "--allow-incomplete", is_flag=True, help="Go on without the chunks that are not done."
+)
+@options.seed
+@options.jobs
+@options.scheduler
+@options.as_json
+@options.quiet
+def command(
+    run: str,
+    allow_incomplete: bool,
+    seed: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    quiet: bool,
+    **fitting: str | float | None,
+) -> None:
+    """Weigh the sampled draws by the likelihood, and write the posterior.
+
+    \b
+    top       the best fits, equally weighted
+    resample  importance resampling
+    smc       sequential Monte Carlo, with a test of convergence
+    imis      incremental mixture importance sampling
+    laplace   a normal approximation around the mode
+    """
+    with session(as_json, quiet) as here:
+        from hivmod.stages.fitting import fit
+        from hivmod.stages.opening import given, reopened
+        from hivmod.store.folder import RunFolder
+
+        with reopened(folder := RunFolder(run)) as setting:
+            summary = fit(
+                folder,
+                setting,
+                given(**fitting),
+                here.context(jobs, scheduler),
+                seed,
+                allow_incomplete,
+            )
+        if here.result(summary):
+            printing.fit_summary(setting.title, summary)
+            printing.line(f"The draws are in {folder.posterior}")

@@ -1,0 +1,31 @@
+"""Options that several commands share."""
+
+import click
+
+out = click.option("--out", metavar="RUN", help="The run folder.  [default: runs/<setting>]")
+targets = click.option("--targets", metavar="FILE", help="Use this table of targets instead.")
+seed = click.option("--seed", type=int, help="Random seed.  [default: the run's own, or 1]")
+jobs = click.option(
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Worker processes.  [default: all allowed cores]",
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+quiet = click.option("--quiet", is_flag=True, help="Print nothing but errors.")
+
+
+def sampling(function: click.decorators.FC) -> click.decorators.FC:
+    for option in (
+        click.option("--islands", metavar="K", help="adaptive: independent searches."),
+        click.option("--fits", metavar="N", help="adaptive: fits to keep, over all islands."),
+        click.option("--draws", metavar="N", help="lhs: prior draws to screen, such as 50M."),
+        click.option(
+            "--method",
+            type=click.Choice(["lhs", "adaptive"]),
+            help="Latin hypercube or adaptive search.  [default: the setting's]",
+        ),
+    ):
+        function = option(function)
+    return function

@@ -1,0 +1,112 @@
+"""Standard output: results as text."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from hivmod.cli.progress import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hivmod.models.contract import Model
+
+# With more scenarios than this, only whole-population ratios are printed.
+_MOST_IN_FULL = 3
+
+
+def line(text: str = "") -> None:
+    print(printable(text))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int = 99) -> None:
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.table import Table
+
+    drawn = Table(box=SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, name in enumerate(header):
+        drawn.add_column(
+            name, justify="right" if position >= numbers_from else "left", overflow="fold"
+        )
+    for row in rows:
+        drawn.add_row(*(printable(str(cell)) for cell in row))
+    terminal = sys.stdout.isatty()
+    console = Console(
+        markup=False,
+        emoji=False,
+        highlight=False,
+        force_terminal=terminal,
+        width=None if terminal else 200,
+    )
+    with console.capture() as captured:
+        console.print(drawn)
+    print("\n".join(row.rstrip() for row in captured.get().splitlines()), end="\n\n")
+
+
+def fit_summary(title: str, summary: dict[str, Any]) -> None:
+    from hivmod.report.wording import fit_sentences
+
+    line(title)
+    for sentence in fit_sentences(summary):
+        line(f"  {sentence}")
+    line()
+
+
+def impacts(frame: pd.DataFrame, model: Model) -> None:
+    from hivmod.models.outcomes import outcomes
+    from hivmod.report.wording import estimate_text, outcome_label, period_label
+
+    known = outcomes(model)
+    in_full = frame["scenario"].nunique() <= _MOST_IN_FULL
+    blocks: dict[tuple[Any, ...], list[list[str]]] = {}
+    for name, rows in frame.groupby("scenario", sort=False):
+        first, ratio = rows["population"] == rows["population"].iloc[0], rows["unit"] != "number"
+        rows = rows[first | ratio] if in_full or not ratio.any() else rows[first & ratio]
+        periods = tuple(dict.fromkeys(map(period_label, rows["start"], rows["years"])))
+        heading = f"{name}, against {rows['comparator'].iloc[0]}" if in_full else ""
+        block, shown = blocks.setdefault((heading, periods), []), None
+        for (outcome, population), cells in rows.groupby(["outcome", "population"], sort=False):
+            texts = [estimate_text(x.median, x.low, x.high, x.unit) for x in cells.itertuples()]
+            label = outcome_label(known[outcome]) if outcome != shown else ""
+            lead = [label, population] if in_full else ["" if shown else name, label]
+            block.append([*lead, *texts, *[""] * (len(periods) - len(texts))])
+            shown = outcome
+    for (heading, periods), block in blocks.items():
+        if heading:
+            line(heading)
+        table(
+            [*(("Outcome", "Population") if in_full else ("Scenario", "Outcome")), *periods],
+            block,
+            2,
+        )
+    if len(frame):
+        line(f"Medians with {frame['interval'].iloc[0]:.0%} intervals.")
+
+
+def yearly(frame: pd.DataFrame, model: Model) -> None:
+    """The whole population, every tenth year."""
+    from hivmod.report.wording import estimate_text
+
+    shown = frame[
+        (frame["population"] == "all")
+        & (frame["age"] == model.all_ages)
+        & (frame["year"] % 10 == 0)
+        & (frame["year"] >= 2000)
+    ]
+    rows = []
+    for name, values in shown.groupby("indicator", observed=True, sort=False):
+        indicator = model.indicators[name]
+        label = indicator.meaning + " (%)" * indicator.is_share
+        rows.append(
+            [
+                label,
+                *(
+                    estimate_text(x.median, x.low, x.high, indicator.unit)
+                    for x in values.itertuples()
+                ),
+            ]
+        )
+    table(["Indicator", *map(str, shown["year"].unique())], rows, 1)

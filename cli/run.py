@@ -1,0 +1,53 @@
+import click
+from hivmod.cli import options, printing
+from hivmod.cli.session import records, session
+
+
+@click.command("run")
+@click.argument("setting")
+@options.out
+@click.option(
+    "--dated",
+    is_flag=True,
+    help="If the inputs differ from RUN's, use RUN-<date> instead of stopping.",
+)
+@options.targets
+@options.seed
+@options.jobs
+@options.scheduler
+@options.as_json
+@options.quiet
+def command(
+    setting: str,
+    out: str | None,
+    dated: bool,
+    targets: str | None,
+    seed: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Sample, fit, replay scenarios and write the report.
+
+    Uses the setting's defaults, and skips whatever is already done.
+    """
+    with session(as_json, quiet) as here:
+        from hivmod.inputs.settings import load_setting
+        from hivmod.stages.opening import Request, choose_folder
+        from hivmod.stages.running import run
+
+        request = Request(load_setting(setting, targets), seed)
+        folder = choose_folder(request, out, dated)
+        summary, impacts = run(folder, request, here.context(jobs, scheduler))
+        if here.result(
+            {
+                "run": str(folder),
+                "title": request.setting.title,
+                "fit": summary,
+                "impacts": records(impacts),
+            }
+        ):
+            printing.fit_summary(request.setting.title, summary)
+            printing.impacts(impacts, request.setting.model)
+            printing.line(f"Every impact is in {folder.impacts_csv}; the report is {folder.report}")

@@ -1,0 +1,89 @@
+"""What every command does around its work: logging, progress, signals, errors and exit codes."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from hivmod.errors import HivmodError, IncompleteError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hivmod.stages.context import Context
+
+_MOST_LINES = 200
+
+
+class Session:
+    def __init__(self, as_json: bool, quiet: bool, cleanup: ExitStack) -> None:
+        from hivmod.cli.progress import progress_display
+
+        self.as_json = as_json
+        # Whether results are printed for a person to read.
+        self.prints = not (as_json or quiet)
+        self._cleanup = cleanup
+        self.display = cleanup.enter_context(progress_display(quiet))
+
+    def context(self, jobs: int | None = 1, scheduler: str | None = None) -> Context:
+        from hivmod.batch.workers import Workers
+        from hivmod.stages.context import Context
+
+        return Context(self._cleanup.enter_context(Workers(jobs, scheduler)), self.display.update)
+
+    def result(self, found: Any) -> bool:
+        """Print it if JSON was asked for. Returns whether the caller should print it as text."""
+        self.display.close()
+        if self.as_json:
+            print(json.dumps(found, indent=2, allow_nan=False))
+        return self.prints
+
+
+def records(frame: pd.DataFrame) -> Any:
+    """A table's rows for JSON, which has no NaN or infinity."""
+    known = frame.notna() & ~frame.isin([float("inf"), -float("inf")])
+    return frame.astype(object).where(known, None).to_dict("records")
+
+
+@contextmanager
+def session(as_json: bool = False, quiet: bool = False) -> Iterator[Session]:
+    from hivmod.cli.progress import say
+
+    from hivmod.batch.signals import Stopped, stopping_on_signals
+
+    for stream in (sys.stdout, sys.stderr):
+        # Under cron the locale may be ASCII, which cannot print Côte d'Ivoire.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    # Libraries' notices, such as matplotlib's on its font cache, are not for our users.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        with stopping_on_signals(), ExitStack() as cleanup:
+            yield Session(as_json, quiet, cleanup)
+            sys.stdout.flush()
+    except Stopped as signal:
+        say(f"Stopped by {signal}. Finished work is kept: run the same command to go on.")
+        sys.exit(IncompleteError.exit_code)
+    except HivmodError as error:
+        lines = str(error).split("\n")
+        rest = [f"… and {len(lines) - _MOST_LINES} more."] if len(lines) > _MOST_LINES else []
+        say("\n".join(["Error: " + lines[0], *lines[1:_MOST_LINES], *rest]))
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        where = f"{os.path.dirname(error.filename) or error.filename}: " if error.filename else ""
+        say(
+            f"Error: {where}{error.strerror or error}. Finished work is kept: mend that, and "
+            "run again."
+        )
+        sys.exit(1)
+    except MemoryError:
+        say("Error: out of memory. Finished work is kept.")
+        sys.exit(1)

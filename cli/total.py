@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+from hivmod.cli import options, printing
+from hivmod.cli.session import records, session
+
+
+@click.command("total")
+@click.argument("runs", nargs=-1, required=True, metavar="RUN RUN...")
+@click.option("--out", metavar="FILE", help="Also write the table; ends in .csv or .parquet.")
+@click.option(
+    "--yearly", is_flag=True, help="Give the baseline's indicators by year, not the impacts."
+)
+@options.as_json
+@options.quiet
+def command(
+    runs: tuple[str, ...], out: str | None, yearly: bool, as_json: bool, quiet: bool
+) -> None:
+    """Pool several runs' impacts, such as a region's countries."""
+    with session(as_json, quiet) as here:
+        from hivmod.stages.totals import total, yearly_total
+        from hivmod.store.folder import RunFolder
+        from hivmod.store.inputs import stored_setting
+        from hivmod.store.tables import check_output, write_table
+
+        folders = [RunFolder(run) for run in runs]
+        if out:
+            check_output(
+                Path(out),
+                *(path for x in folders for path in (x.impacts, x.impacts_csv, x.posterior)),
+            )
+        table = yearly_total(folders) if yearly else total(folders)
+        if out:
+            write_table(Path(out), table)
+        if not here.result({"yearly" if yearly else "impacts": records(table)}):
+            return
+        settings = [stored_setting(folder, folder.record()) for folder in folders]
+        printing.line(" + ".join(setting.title for setting in settings) + "\n")
+        if yearly:
+            printing.yearly(table, settings[0].model)
+        else:
+            printing.impacts(table, settings[0].model)

@@ -1,0 +1,140 @@
+"""The stages as functions. They do what the commands of the same names do, and return tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivmod.batch.chunks import Shard
+from hivmod.batch.workers import Workers
+from hivmod.errors import InputError
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.settings import load_setting
+from hivmod.stages import fitting, replaying, reporting, running, sampling, simulating, totals
+from hivmod.stages.context import Context
+from hivmod.stages.opening import Request, choose_folder, given, opened, reopened
+from hivmod.store.folder import RunFolder
+from hivmod.store.samples import read_samples
+
+
+def run(
+    setting: str | Path,
+    out: str | Path | None = None,
+    *,
+    seed: int | None = None,
+    targets: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Every stage, with the setting's defaults. Returns the impacts."""
+    request = Request(load_setting(setting, targets), seed)
+    with Workers(jobs, scheduler) as workers:
+        return running.run(choose_folder(request, out), request, Context(workers))[1]
+
+
+def sample(
+    setting: str | Path,
+    out: str | Path | None = None,
+    *,
+    method: str | None = None,
+    draws: int | str | None = None,
+    fits: int | str | None = None,
+    islands: int | None = None,
+    shard: str | None = None,
+    seed: int | None = None,
+    targets: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Returns the draws that meet every interval; with `shard`, that shard's."""
+    options = given(method=method, draws=draws, fits=fits, islands=islands)
+    request, part = (
+        Request(load_setting(setting, targets), seed, options),
+        Shard.parse(shard) if shard else None,
+    )
+    folder = choose_folder(request, out)
+    with Workers(jobs, scheduler) as workers, opened(folder, request, shared=bool(part)) as record:
+        return read_samples(
+            folder, sampling.sample(folder, record, request.setting, Context(workers), part)
+        )
+
+
+def fit(
+    run: str | Path,
+    *,
+    method: str | None = None,
+    keep: int | str | None = None,
+    replicates: int | None = None,
+    effort: float | None = None,
+    seed: int | None = None,
+    allow_incomplete: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Returns the posterior, with the fit's diagnostics in its `attrs`."""
+    folder, options = (
+        RunFolder(run),
+        given(method=method, keep=keep, replicates=replicates, effort=effort),
+    )
+    with Workers(jobs, scheduler) as workers, reopened(folder) as setting:
+        summary = fitting.fit(folder, setting, options, Context(workers), seed, allow_incomplete)
+        posterior = pd.read_parquet(folder.posterior)
+    posterior.attrs = summary
+    return posterior
+
+
+def scenario(
+    run: str | Path, scenarios: str | Path | Sequence[str | Path] = (), *, jobs: int | None = None
+) -> pd.DataFrame:
+    """Replays the posterior under the scenarios, or the setting's own. Returns their impacts."""
+    with reopened(folder := RunFolder(run)) as setting:
+        return replaying.scenario(folder, setting, _listed(scenarios), Context(Workers(jobs)))
+
+
+def simulate(
+    setting: str | Path,
+    parameters: pd.DataFrame | str | Path,
+    scenarios: str | Path | Sequence[str | Path] = (),
+) -> pd.DataFrame:
+    """Runs the given parameter sets. Returns every indicator, by population and year."""
+    table = (
+        InputFile("parameters", parameters.to_parquet())
+        if isinstance(parameters, pd.DataFrame)
+        else parameters
+    )
+    parts = simulating.simulate(load_setting(setting), table, _listed(scenarios), Context())
+    return pd.concat(parts, ignore_index=True).astype(
+        dict.fromkeys(("scenario", "indicator", "population", "age"), str)
+    )
+
+
+def total(runs: Sequence[str | Path]) -> pd.DataFrame:
+    """The impacts of several runs together."""
+    return totals.total([RunFolder(run) for run in runs])
+
+
+def write_report(run: str | Path) -> Path:
+    """Writes the run's report, and returns the page's path."""
+    with reopened(folder := RunFolder(run)) as setting:
+        return reporting.report(folder, setting, Context())
+
+
+def to_arviz(run: str | Path) -> Any:
+    """The run's posterior for ArviZ, with a chain for each SMC replicate."""
+    try:
+        import arviz
+    except ImportError:
+        raise InputError("to_arviz needs ArviZ: install hivmod with its extra, [arviz].") from None
+    chains = fitting.posterior_chains(RunFolder(run))
+    groups = {
+        "posterior": chains,
+        "sample_stats": {"total_log_likelihood": chains.pop("log_likelihood")},
+    }
+    return (
+        arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+    )
+
+
+def _listed(scenarios: str | Path | Sequence[str | Path]) -> Sequence[str | Path]:
+    return [scenarios] if isinstance(scenarios, str | Path) else scenarios

@@ -1,0 +1,122 @@
+"""How a run's sampling divides into chunks, and the chunks into shards."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from hivmod.errors import InputError
+
+# Draws in one hypercube.
+BLOCK = 10_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Chunks are hypercubes of draws, or islands that each supply a share of the fits."""
+
+    method: str
+    total: int
+    count: int
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        if options["method"] == "lhs":
+            return cls("lhs", options["draws"], -(-options["draws"] // BLOCK))
+        if options["method"] == "adaptive":
+            return cls("adaptive", options["fits"], options["islands"])
+        return cls("none", 0, 0)
+
+    def size(self, index: int) -> int:
+        if self.method == "lhs":
+            return min(BLOCK, self.total - index * BLOCK)
+        return self.total // self.count + (index < self.total % self.count)
+
+    @property
+    def unit(self) -> str:
+        return "draws" if self.method == "lhs" else "fits"
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Number `number` of `count`, from 1. It takes every `count`th chunk."""
+
+    number: int
+    count: int
+
+    @classmethod
+    def parse(cls, text: str, environment: Mapping[str, str] = os.environ) -> Self:
+        """I/N, auto, or auto/N for schedulers that do not say how large the array is."""
+        match = re.fullmatch(r"(auto|\d+(?=/))(?:/(\d+))?", text.strip())
+        if not match:
+            raise InputError(f"--shard: {text!r} is not I/N, auto or auto/N.")
+        count = int(match[2]) if match[2] else None
+        if match[1] == "auto":
+            number, count = _from_scheduler(environment, count)
+        else:
+            number = int(match[1])
+        if count is None or not 1 <= number <= count:
+            raise InputError(f"--shard: there is no shard {number} of {count}; they count from 1.")
+        return cls(number, count)
+
+
+# The array variables of Slurm, SGE, LSF, PBS Pro and Torque: index, first, last, step.
+_SCHEDULERS = (
+    (
+        "SLURM_ARRAY_TASK_ID",
+        "SLURM_ARRAY_TASK_MIN",
+        "SLURM_ARRAY_TASK_MAX",
+        "SLURM_ARRAY_TASK_STEP",
+    ),
+    ("SGE_TASK_ID", "SGE_TASK_FIRST", "SGE_TASK_LAST", "SGE_TASK_STEPSIZE"),
+    ("LSB_JOBINDEX", "", "LSB_JOBINDEX_END", "LSB_JOBINDEX_STEP"),
+    ("PBS_ARRAY_INDEX", "", "", ""),
+    ("PBS_ARRAYID", "", "", ""),
+)
+
+
+def _from_scheduler(environment: Mapping[str, str], count: int | None) -> tuple[int, int]:
+    def value(name: str) -> int | None:
+        text = environment.get(name, "")
+        return int(text) if text.isdecimal() else None
+
+    for names in _SCHEDULERS:
+        index, first, last, step = map(value, names)
+        # LSF sets the index to 0 outside an array.
+        if index is None or (index == 0 and names[0] == "LSB_JOBINDEX"):
+            continue
+        if count is not None:
+            # Arrays count from 0 or from 1; either way N neighbours cover every shard once.
+            return (index - 1) % count + 1, count
+        if (
+            names[0].startswith("SLURM")
+            and last is None
+            and (tasks := value("SLURM_ARRAY_TASK_COUNT"))
+        ):
+            last = (1 if first is None else first) + tasks - 1
+        if last is None:
+            raise InputError(
+                f"--shard auto: {names[0]} is set, but not the array's size. Use auto/N."
+            )
+        first, step = 1 if first is None else first, step or 1
+        size = (last - first) // step + 1
+        if names[0].startswith("SLURM") and value("SLURM_ARRAY_TASK_COUNT") not in (None, size):
+            raise InputError(
+                "--shard auto: the array has gaps, so its size is unclear. Use auto/N."
+            )
+        return (index - first) // step + 1, size
+    variables = ", ".join(names[0] for names in _SCHEDULERS)
+    raise InputError(f"--shard auto: this is not an array task; none of {variables} is set.")
+
+
+def ranges(numbers: list[int], most: int | None = None) -> str:
+    """Rising numbers as '1-3,7'."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    text = ",".join("-".join(map(str, run)) for run in runs[:most])
+    return text + (",…" if most and len(runs) > most else "")

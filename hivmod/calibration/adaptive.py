@@ -1,0 +1,112 @@
+"""The adaptive search: subset simulation (Au and Beck 2001).
+
+Particles start as a hypercube. Each level keeps those nearest to meeting every interval, copies
+them, and moves the copies without letting them get farther than that. When the allowed distance
+reaches 0 they are a uniform sample of the passing draws, and the product of the shares kept
+estimates the passing share of the prior.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from hivmod.arrays import Floats
+from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.screening import hypercube
+from hivmod.calibration.streams import Stream, generator
+
+PARTICLES = 1024
+KEPT = 0.3
+MOVES = 14
+FINAL_MOVES = 42
+ACCEPTANCE = 0.25
+# The search gives up after this many levels, a passing share of about 1e-42, or once the
+# distance has stopped falling.
+MOST_LEVELS = 80
+_STALLED_LEVELS, _STALLED_FALL = 6, 0.02
+
+
+class Constraint(Protocol):
+    @property
+    def dimension(self) -> int: ...
+
+    def distance(self, z: Floats, limit: float = ...) -> Floats:
+        """0 for a point that passes. Beyond the limit, any larger number will do."""
+
+
+@dataclass(frozen=True)
+class Island:
+    """One independent search, between levels."""
+
+    z: Floats
+    distance: Floats
+    runs: int
+    # The allowed distance at each level so far.
+    limits: Floats = field(default_factory=lambda: np.empty(0))
+    log_share: float = 0.0
+    step: float = 0.5
+
+    @property
+    def arrived(self) -> bool:
+        return len(self.limits) > 0 and self.limits[-1] == 0
+
+    @property
+    def stalled(self) -> bool:
+        recent = self.limits[-_STALLED_LEVELS - 1 :]
+        flat = len(recent) > _STALLED_LEVELS and recent[-1] > (1 - _STALLED_FALL) * recent[0]
+        return not self.arrived and (flat or len(self.limits) >= MOST_LEVELS)
+
+    @property
+    def progress(self) -> float:
+        """A rough share of the work done: the distance falls about tenfold in each third."""
+        sane = self.limits[self.limits < 100]
+        if not len(sane) or self.arrived:
+            return 0.9 * self.arrived
+        return float(0.9 * min(np.log10(sane[0] / sane[-1]) / 2.5, 1))
+
+
+AnyIsland = TypeVar("AnyIsland", bound=Island)
+
+
+def start(problem: Constraint, seed: int, index: int, particles: int = PARTICLES) -> Island:
+    rng = generator(seed, Stream.ISLAND, index, 0)
+    z = ndtri(hypercube(problem.dimension, particles, rng))
+    return Island(z, problem.distance(z), particles)
+
+
+def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) -> AnyIsland:
+    """After arriving, further levels only move the particles on, to give fresh fits."""
+    rng = generator(seed, Stream.ISLAND, index, len(island.limits) + 1)
+    size = len(island.z)
+    limit = _next_limit(island.distance)
+    survivors = np.flatnonzero(island.distance <= limit)
+    copies = np.resize(rng.permutation(survivors), size)
+    z, distance = island.z[copies], island.distance[copies]
+    step, runs = island.step, island.runs
+    if problem.dimension:
+        shape = Gaussian.narrowed(z, len(survivors))
+        for _ in range(MOVES if limit else FINAL_MOVES):
+            proposed, log_ratio = shape.propose(z, step, rng)
+            # The prior's part of the test costs no run, so it comes first.
+            tried = np.flatnonzero(np.log(rng.random(size)) < log_ratio)
+            found = problem.distance(proposed[tried], limit)
+            moved = tried[found <= limit]
+            z[moved], distance[moved] = proposed[moved], found[found <= limit]
+            step = min(1.0, step * np.exp(len(moved) / size - ACCEPTANCE))
+            runs += len(tried)
+    log_share = island.log_share + np.log(len(survivors) / size)
+    limits = np.append(island.limits, limit)
+    return replace(
+        island, z=z, distance=distance, runs=runs, limits=limits, log_share=log_share, step=step
+    )
+
+
+def _next_limit(distance: Floats) -> float:
+    limit = float(np.quantile(distance, KEPT, method="lower"))
+    nearer = distance[distance < limit]
+    # On a plateau, such as that of the discarded draws, only those below it make progress.
+    if len(nearer) and np.mean(distance == limit) > KEPT:
+        return float(nearer.max())
+    return limit

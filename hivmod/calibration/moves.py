@@ -1,0 +1,68 @@
+"""Markov moves in coordinates where the prior is a standard normal."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.calibration.priors import log_standard_normal
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A guess at the target's shape. Crank-Nicolson proposals around it are accepted even with
+    long steps in many dimensions, wherever the guess is good."""
+
+    mean: Floats
+    # Points are mean + root @ white, where white is a standard normal.
+    root: Floats
+
+    @classmethod
+    def narrowed(cls, z: Floats, effective_size: float) -> Self:
+        """The prior, except where the particles differ from it by more than noise would explain."""
+        centre = z.mean(axis=0)
+        variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(z.T)))
+        narrow = variance < _noise_limits(z.shape[1], effective_size)[0]
+        mean = np.where(np.abs(centre) > 3 / np.sqrt(effective_size), centre, 0)
+        mean = mean + axes[:, narrow] @ (axes[:, narrow].T @ (centre - mean))
+        return cls(mean, axes * np.sqrt(np.where(narrow, np.maximum(variance, 1e-12), 1)))
+
+    @classmethod
+    def curved(cls, z: Floats, precision: Floats, effective_size: float) -> Self:
+        """Along the axes of a known curvature, with the particles' own spread on each.
+
+        A full covariance fitted to the particles that it then moves makes them shrink together.
+        Only correlations that stand out from noise are taken from them.
+        """
+        _, axes = np.linalg.eigh(precision)
+        mean = z.mean(axis=0)
+        spread = np.maximum(((z - mean) @ axes).std(axis=0), 1e-9)
+        variance, turned = np.linalg.eigh(np.atleast_2d(np.cov((((z - mean) @ axes) / spread).T)))
+        low, high = _noise_limits(z.shape[1], effective_size)
+        variance = np.where((variance < low) | (variance > high), np.maximum(variance, 1e-12), 1)
+        return cls(mean, (axes * spread) @ (turned * np.sqrt(variance)))
+
+    def whiten(self, z: Floats) -> Floats:
+        white: Floats = (z - self.mean) @ np.linalg.inv(self.root).T
+        return white
+
+    def log_density(self, z: Floats) -> Floats:
+        density: Floats = log_standard_normal(self.whiten(z)) - np.linalg.slogdet(self.root)[1]
+        return density
+
+    def propose(
+        self, z: Floats, step: Floats | float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """New points, and the log of the prior's part in their acceptance ratio."""
+        old = self.whiten(z)
+        new = np.sqrt(1 - step**2) * old + step * rng.standard_normal(z.shape)
+        proposed = self.mean + new @ self.root.T
+        density = log_standard_normal
+        return proposed, density(proposed) - density(new) - density(z) + density(old)
+
+
+def _noise_limits(dimension: int, size: float) -> tuple[float, float]:
+    """The extreme eigenvalues that a sample of this size from a standard normal would show."""
+    edge = min(float(np.sqrt(dimension / size)), 0.7)
+    return (1 - edge) ** 2, (1 + edge) ** 2

@@ -1,0 +1,180 @@
+"""A fit's result, and the methods that need no more than the screened draws and one process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hivmod.arrays import Floats, Ints
+from hivmod.calibration import imis, laplace
+from hivmod.calibration.diagnostics import (
+    LARGE_WEIGHT,
+    SMALL_EFFECTIVE_SIZE,
+    effective_size,
+    normalised,
+)
+from hivmod.calibration.problem import Problem
+from hivmod.calibration.streams import Stream, generator
+
+
+@dataclass(frozen=True)
+class Screened:
+    """The draws that meet every interval; none for a setting that has no intervals."""
+
+    draws: Ints
+    parameters: Floats
+    log_likelihood: Floats
+    # The log of the passing share of the prior.
+    log_share: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    draws: Ints
+    parameters: Floats
+    weights: Floats
+    # What the draws are: the best fits, a sample of all fits, or a posterior.
+    kind: str = "posterior"
+    # None where the method has no such test.
+    converged: bool | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def top(screened: Screened, keep: int | None) -> Estimate:
+    """The draws with the highest likelihood, equally weighted."""
+    best = np.argsort(-screened.log_likelihood, kind="stable")[:keep]
+    warnings = []
+    if keep and len(best) < keep:
+        warnings.append(
+            f"Only {len(best):,} draws fit, fewer than the {keep:,} asked for. Sample more."
+        )
+    ranked = np.ptp(screened.log_likelihood) != 0 and len(best) < len(screened.draws)
+    kind = (
+        "best fits" if ranked else "all fits" if len(best) == len(screened.draws) else "some fits"
+    )
+    return Estimate(
+        screened.draws[best],
+        screened.parameters[best],
+        np.ones(len(best)),
+        kind,
+        warnings=tuple(warnings),
+    )
+
+
+def resample(problem: Problem, screened: Screened, keep: int, seed: int) -> Estimate:
+    """Draws with replacement, in proportion to their importance weights."""
+    rng = generator(seed, Stream.RESAMPLE)
+    if not len(screened.draws):
+        weighted = laplace.importance_sample(
+            problem.log_posterior, mode_of(problem, screened, seed), rng
+        )
+        return _resampled(problem, weighted, keep, rng)
+    weights = normalised(screened.log_likelihood)
+    counts = rng.multinomial(keep, weights)
+    chosen = np.flatnonzero(counts)
+    peak = screened.log_likelihood.max()
+    log_evidence = screened.log_share + peak + np.log(np.exp(screened.log_likelihood - peak).mean())
+    estimate = Estimate(
+        screened.draws[chosen], screened.parameters[chosen], counts[chosen].astype(float)
+    )
+    return _with_weight_checks(estimate, weights, log_evidence)
+
+
+def incremental(
+    problem: Problem,
+    screened: Screened,
+    keep: int,
+    seed: int,
+    effort: float,
+    progress: Callable[[float], None],
+) -> Estimate:
+    rng = generator(seed, Stream.IMIS)
+    z = problem.prior.to_normal(screened.parameters, rng)
+    prior_draws = len(z) / np.exp(screened.log_share)
+    most = round(imis.MOST_COMPONENTS * effort)
+    mixture = imis.imis(problem.log_likelihood, z, prior_draws, keep, rng, most, progress)
+    estimate = _resampled(problem, mixture, keep, rng)
+    warnings = estimate.warnings
+    if not mixture.converged:
+        warnings = (
+            f"IMIS did not converge: after {mixture.components} components, {keep:,} "
+            "resampled draws "
+            f"would hold {mixture.expected_distinct:,.0f} distinct ones, and its stopping "
+            "rule needs "
+            f"{imis.DISTINCT_WANTED * keep:,.0f}. Use --method smc.",
+        )
+    diagnostics = estimate.diagnostics | {"components": mixture.components}
+    return replace(
+        estimate, converged=mixture.converged, diagnostics=diagnostics, warnings=warnings
+    )
+
+
+def mode_of(problem: Problem, screened: Screened, seed: int) -> laplace.Mode:
+    """Searched for from the best screened draw, or else from the centre of the priors."""
+    start = np.zeros(problem.dimension)
+    if len(screened.draws):
+        best = screened.parameters[[screened.log_likelihood.argmax()]]
+        start = problem.prior.to_normal(best, generator(seed, Stream.LAPLACE, 0))[0]
+    return laplace.find_mode(problem.log_posterior, start)
+
+
+def approximate(problem: Problem, screened: Screened, keep: int, seed: int) -> Estimate:
+    """Draws from the Laplace approximation. Draw 0 is the mode."""
+    mode = mode_of(problem, screened, seed)
+    white = generator(seed, Stream.LAPLACE, 1).standard_normal((keep, problem.dimension))
+    white[0] = 0
+    parameters = problem.prior.from_normal(mode.shape.mean + white @ mode.shape.root.T)
+    warnings = []
+    if not mode.converged:
+        warnings.append("The search for the posterior's mode did not converge. Use --method smc.")
+    if mode.repaired:
+        warnings.append(
+            "The posterior is not curved like a peak at its mode, so intervals are too "
+            "narrow. Use --method smc."
+        )
+    diagnostics = {
+        "log_posterior_at_mode": mode.log_posterior,
+        "log_evidence": mode.log_evidence,
+        "mode": dict(zip(problem.prior.names, parameters[0].tolist(), strict=True)),
+    }
+    converged = mode.converged and not mode.repaired
+    return Estimate(
+        np.arange(keep),
+        parameters,
+        np.ones(keep),
+        "normal approximation",
+        converged,
+        diagnostics,
+        tuple(warnings),
+    )
+
+
+def _resampled(
+    problem: Problem, weighted: imis.Weighted, keep: int, rng: np.random.Generator
+) -> Estimate:
+    counts = rng.multinomial(keep, weighted.weights)
+    chosen = np.flatnonzero(counts)
+    estimate = Estimate(
+        chosen, problem.prior.from_normal(weighted.z[chosen]), counts[chosen].astype(float)
+    )
+    return _with_weight_checks(estimate, weighted.weights, weighted.log_evidence)
+
+
+def _with_weight_checks(estimate: Estimate, weights: Floats, log_evidence: float) -> Estimate:
+    size, heaviest = effective_size(weights), float(weights.max())
+    enough = size >= SMALL_EFFECTIVE_SIZE and heaviest <= LARGE_WEIGHT
+    warning = (
+        f"The effective sample size is only {size:.1f}, and one draw has {heaviest:.0%} of "
+        "the weight, "
+        "so medians and intervals are unreliable. Use --method smc, or sample more."
+    )
+    diagnostics = {
+        "effective_sample_size": size,
+        "largest_weight": heaviest,
+        "log_evidence": float(log_evidence),
+    }
+    return replace(
+        estimate, converged=enough, diagnostics=diagnostics, warnings=() if enough else (warning,)
+    )

@@ -1,0 +1,235 @@
+"""A setting as the samplers see it: parameter sets in, agreement with the targets out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hivmod.arrays import Floats, Ints, Mask
+from hivmod.calibration.likelihood import Likelihood
+from hivmod.calibration.priors import JointPrior, log_standard_normal
+from hivmod.engine.solver import Solver
+from hivmod.engine.system import Parameters
+from hivmod.inputs.settings import Setting, Source, build_setting
+from hivmod.inputs.solvers import Purpose, solver_for
+from hivmod.models.readout import Readout
+
+# Draws run together: enough to hide Python's overhead, few enough to keep memory flat.
+_BATCH = 2048
+# Repacking lanes has a cost, so draws are dropped no more often than this.
+_YEARS_BETWEEN_EXITS = 2.5
+# The distance of a discarded draw, and the most that one measure can add to any other's.
+FARTHEST, _LARGEST_MISS = 1e6, 1e3
+
+# Given the draws still running, some measures and their values, says which draws go on.
+Judge = Callable[[Ints, slice, Floats], Mask]
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Draws rerun in double precision with the fine step."""
+
+    passes: Mask
+    log_likelihood: Floats
+    # The search's largest relative error on any target, by draw.
+    error: Floats
+    # (measure, draw)
+    values: Floats
+
+
+class Problem:
+    """Parameter arrays have a row per draw. Value arrays have a row per measure, in date order."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.prior = JointPrior(setting.priors)
+        self.targets = [target for target in setting.targets if target.fitted]
+        pairs = [(i, measure) for i, t in enumerate(self.targets) for measure in t.measures]
+        dates = Readout(setting.model, [measure for _, measure in pairs]).known_by
+        pairs = [pairs[i] for i in np.argsort(dates, kind="stable")]
+        self.readout = Readout(setting.model, [measure for _, measure in pairs])
+        # Each measure's target, and its limits.
+        self.owner: Ints = np.array([i for i, _ in pairs])
+        owners = [self.targets[i] for i in self.owner]
+        self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
+        self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
+        self.likelihood = Likelihood([t.term for t in self.targets if t.term])
+        self._scored = [
+            np.flatnonzero(self.owner == i) for i, t in enumerate(self.targets) if t.term
+        ]
+
+    @property
+    def dimension(self) -> int:
+        return self.prior.dimension
+
+    @cached_property
+    def _search(self) -> Solver:
+        return solver_for(self.setting, self.readout.series, Purpose.SEARCH)
+
+    @cached_property
+    def _check(self) -> Solver:
+        return solver_for(self.setting, self.readout.series, Purpose.CHECK)
+
+    def discarded(self, parameters: Floats) -> dict[str, Mask]:
+        p = Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
+        with np.errstate(all="ignore"):
+            return dict(self.setting.model.discarded(p))
+
+    def admissible(self, parameters: Floats) -> Mask:
+        hits = [np.zeros(len(parameters), bool), *self.discarded(parameters).values()]
+        admitted: Mask = ~np.any(hits, axis=0)
+        return admitted
+
+    def inside(self, values: Floats, which: slice = slice(None)) -> Mask:
+        """Which values meet their limits. NaN does not."""
+        return np.isfinite(values) & (values >= self.lower[which]) & (values <= self.upper[which])
+
+    def meets(self, values: Floats, which: slice = slice(None)) -> Mask:
+        """Which draws meet all of them."""
+        return np.asarray(self.inside(values, which).all(axis=0))
+
+    def run(
+        self, parameters: Floats, judge: Judge | None = None, fine: bool = False
+    ) -> tuple[Ints, Floats]:
+        """The draws that reach the end, and their values."""
+        solver, readout = self._check if fine else self._search, self.readout
+        exits = self._exits if judge else self._exits[-1:]
+        finished, found = [np.empty(0, np.int64)], [np.empty((len(self.owner), 0))]
+        for first in range(0, len(parameters), _BATCH):
+            batch = solver.start(parameters[first : first + _BATCH])
+            running = np.arange(first, first + batch.size)
+            values = np.empty((0, batch.size))
+            readings, read = None, 0
+            for date in exits:
+                until = int(np.searchsorted(readout.times, date, side="right"))
+                fresh = solver.advance(batch, readout.times[read:until].tolist())
+                offset = read - (0 if readings is None else len(readings))
+                readings = fresh if readings is None else np.concatenate([readings, fresh])
+                due = slice(len(values), int(np.searchsorted(readout.known_by, date, side="right")))
+                values = np.concatenate([values, readout.values(readings, due, offset)])
+                # A count needs the readings of the year before.
+                readings = readings[readout.times[offset:until] > date - 1]
+                read = until
+                go_on = judge(running, due, values[due]) if judge else np.ones(1, bool)
+                if not go_on.all():
+                    running, values, readings = (
+                        running[go_on],
+                        values[:, go_on],
+                        readings[..., go_on],
+                    )
+                    if not len(running) or date == exits[-1]:
+                        break
+                    batch.keep(go_on)
+            if len(running):
+                finished.append(running)
+                found.append(values)
+        return np.concatenate(finished), np.concatenate(found, axis=1)
+
+    @cached_property
+    def _exits(self) -> list[float]:
+        """The dates on which draws may be dropped."""
+        limited = np.isfinite(self.upper[:, 0]) | (self.lower[:, 0] > 0)
+        last, exits = float(self.readout.known_by[-1]), list[float]()
+        for date in np.unique(self.readout.known_by[limited]):
+            if date <= last - 1 and (not exits or date >= exits[-1] + _YEARS_BETWEEN_EXITS):
+                exits.append(float(date))
+        return [*exits, last]
+
+    def passing(self, parameters: Floats) -> tuple[Ints, Floats]:
+        """The draws that meet every interval, and their values."""
+        admitted = np.flatnonzero(self.admissible(parameters))
+        passed, values = self.run(
+            parameters[admitted], lambda _, due, values: self.meets(values, due)
+        )
+        return admitted[passed], values
+
+    def modelled(self, values: Floats) -> Floats:
+        """A row per term of the likelihood."""
+        rows = [sum(values[measures]) / len(measures) for measures in self._scored]
+        return np.array(rows).reshape(len(rows), values.shape[1])
+
+    def check(self, parameters: Floats) -> Checked:
+        """Samplers seek out numerical error, so whatever is kept is run again with care."""
+        (_, rough), (_, values) = self.run(parameters), self.run(parameters, fine=True)
+        with np.errstate(all="ignore"):
+            error = np.where(rough == values, 0, np.abs(rough / values - 1)).max(axis=0)
+        log_likelihood = self.likelihood.total(self.modelled(values))
+        passes = self.meets(values) & self.admissible(parameters)
+        return Checked(passes, log_likelihood, error, values)
+
+    def misses(self, values: Floats, which: slice = slice(None)) -> Floats:
+        """How far each value is outside its limits, as a log ratio; 0 inside."""
+        lower, upper = np.maximum(self.lower[which], 0), self.upper[which]
+        # A floor gives limits and values of 0 a finite distance.
+        floor = 1e-6 * np.where(np.isfinite(upper) & (upper > 0), upper, np.maximum(lower, 1e-6))
+        with np.errstate(all="ignore"):
+            miss = np.abs(np.log((values + floor) / (np.clip(values, lower, upper) + floor)))
+        return np.where(
+            self.inside(values, which), 0, np.fmin(np.maximum(miss, 1e-12), _LARGEST_MISS)
+        )
+
+    # The samplers' view, in coordinates where the prior is a standard normal.
+
+    def distance(self, z: Floats, limit: float = np.inf) -> Floats:
+        """The root sum of squared misses. A draw is abandoned once it is past the limit."""
+        parameters = self.prior.from_normal(z)
+        admitted = np.flatnonzero(self.admissible(parameters))
+        squares = np.full(len(z), FARTHEST**2)
+        squares[admitted] = 0
+
+        def judge(running: Ints, due: slice, values: Floats) -> Mask:
+            draws = admitted[running]
+            squares[draws] += sum(self.misses(values, due) ** 2)
+            return np.asarray(np.sqrt(squares[draws]) <= limit)
+
+        self.run(parameters[admitted], judge)
+        return np.asarray(np.sqrt(squares))
+
+    def log_likelihood(self, z: Floats) -> Floats:
+        """−∞ for a draw that misses an interval."""
+        passed, values = self.passing(self.prior.from_normal(z))
+        result = np.full(len(z), -np.inf)
+        result[passed] = self.likelihood.total(self.modelled(values))
+        return result
+
+    def log_posterior(self, z: Floats) -> Floats:
+        """A smooth density for finding the mode: double precision, and blind to the intervals."""
+        parameters, model = self.prior.from_normal(z), self.setting.model
+        _, values = self.run(parameters, fine=True)
+        if model.has_joint_prior:
+            log_prior = model.log_prior(
+                Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
+            )
+        else:
+            log_prior = log_standard_normal(z)
+        result: Floats = log_prior + self.likelihood.total(self.modelled(values))
+        return result
+
+    def misfits(self, z: Floats) -> tuple[Floats, Floats]:
+        """By draw: the likelihood's residuals, and each limit's margin as a log ratio."""
+        _, values = self.run(self.prior.from_normal(z))
+        below, above = self.lower[:, 0] > 0, np.isfinite(self.upper[:, 0]) & (self.upper[:, 0] > 0)
+        with np.errstate(all="ignore"):
+            margins = np.log([*(values / self.lower)[below], *(self.upper / values)[above]])
+        return self.likelihood.residuals(self.modelled(values)).T, margins.reshape(-1, len(z)).T
+
+    @cached_property
+    def offsets(self) -> Floats | None:
+        """Added to its quantile, each makes a uniform parameter's value up to a factor."""
+        priors = [self.setting.priors[name] for name in self.prior.free]
+        if any(prior.kind == "discrete" for prior in priors):
+            return None
+        return np.nan_to_num(np.array([x.low / (x.high - x.low) for x in priors])).clip(0.05, 10)
+
+
+_problems: dict[str, Problem] = {}
+
+
+def problem_for(source: Source) -> Problem:
+    """A process's one problem for a setting, so that its kernels are linked only once."""
+    if source.digest not in _problems:
+        if len(_problems) >= 4:
+            del _problems[next(iter(_problems))]
+        _problems[source.digest] = Problem(build_setting(source))
+    return _problems[source.digest]

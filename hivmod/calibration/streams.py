@@ -1,0 +1,19 @@
+"""Random numbers that depend on the seed and a position alone, never on who does the work."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    HYPERCUBE = 0
+    ISLAND = 1
+    RESAMPLE = 2
+    SMC = 3
+    IMIS = 4
+    LAPLACE = 5
+    TRIAL = 6
+
+
+def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *position)))

@@ -1,0 +1,282 @@
+"""Shiny90's survey and programme tables, as targets."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+
+from hivmod.errors import InputError, unknown
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.spectrum.archive import member
+from hivmod.inputs.tables import Row, Table, key, read_table
+from hivmod.inputs.targets import tidy_span
+from hivmod.models.evidence import Target, Term
+from hivmod.spreadsheets import inert
+
+SURVEY_COLUMNS = (
+    "country",
+    "surveyid",
+    "year",
+    "agegr",
+    "sex",
+    "hivstatus",
+    "est",
+    "se",
+    "ci_l",
+    "ci_u",
+    "counts",
+    "outcome",
+)
+PROGRAMME_COLUMNS = (
+    "country",
+    "year",
+    "sex",
+    "agegr",
+    "tot",
+    "totpos",
+    "vct",
+    "vctpos",
+    "anc",
+    "ancpos",
+)
+
+_SEXES = {"male": "men", "female": "women", "both": "all"}
+_STATUSES = {
+    "positive": "ever_tested_positive",
+    "negative": "ever_tested_negative",
+    "all": "ever_tested",
+}
+_THREE_AGES = ("15-24", "25-34", "35-49")
+# Of the count, for both sexes together; it doubles for one sex.
+_PROGRAMME_SD = {"tot": ("tests", 0.05), "totpos": ("positive_tests", 0.10)}
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    row: Row
+    survey: str
+    sex: str
+    status: str
+    age: str
+
+
+def _own_rows(table: Table, country: str | None) -> list[Row]:
+    countries = {key(row.text("country")): row.text("country") for row in table.rows}
+    if country is None and len(countries) > 1:
+        raise InputError(
+            f"{table.name}: holds {len(countries)} countries. Name yours in the setting, "
+            'under [data]: country = "..."'
+        )
+    if country is not None and countries and key(country) not in countries:
+        raise InputError(f"{table.name}: {unknown('country', country, countries.values())}")
+    return [
+        row for row in table.rows if country is None or key(row.text("country")) == key(country)
+    ]
+
+
+def _year(row: Row, years: range) -> int:
+    year = row.number("year")
+    if not year.is_integer() or int(year) not in years:
+        raise row.error(
+            "year",
+            f"{row.text('year')} is not one of the modelled years, {years[0]} to {years[-1]}.",
+        )
+    return int(year)
+
+
+def survey_targets(
+    file: InputFile, country: str | None, years: range, calendar: bool
+) -> tuple[list[Target], list[str]]:
+    """Rows overlap, so each survey contributes only its most detailed set."""
+    table = read_table(file, SURVEY_COLUMNS[:8], SURVEY_COLUMNS[8:], may_be_empty=True)
+    surveys: dict[str, list[_Estimate]] = {}
+    for row in _own_rows(table, country):
+        with table.collecting():
+            if (
+                "outcome" not in table.columns or key(row.text("outcome")) == "evertest"
+            ) and row.share("est") is not None:
+                sex, status = (
+                    row.choice("sex", list(_SEXES)),
+                    row.choice("hivstatus", list(_STATUSES)),
+                )
+                surveys.setdefault(row.text("surveyid"), []).append(
+                    _Estimate(row, row.text("surveyid"), sex, status, _age(row))
+                )
+    targets = []
+    for name, estimates in surveys.items():
+        if not (chosen := _most_detailed(estimates)):
+            table.warnings.append(
+                f"{file.name}: no row of survey {name} has a sex and age group that Shiny90 fits."
+            )
+        for estimate in chosen:
+            with table.collecting():
+                targets.append(_survey_target(estimate, years, calendar))
+    if table.rows and not targets:
+        table.problems.append(
+            f"{file.name}: no row can be fitted; those that are have outcome evertest, and an est."
+        )
+    table.raise_problems()
+    return targets, table.warnings
+
+
+def _age(row: Row) -> str:
+    match = re.fullmatch(r"(\d\d)(?:-(\d+)|\+)", tidy_span(row.text("agegr")))
+    if not match:
+        raise row.error("agegr", f"{row.text('agegr')!r} is not an age group such as 15-24 or 15+.")
+    return f"{match[1]}-{match[2] if match[2] and int(match[2]) < 64 else 99}"
+
+
+def _most_detailed(estimates: Sequence[_Estimate]) -> list[_Estimate]:
+    by_status = [x for x in estimates if x.status != "all"]
+    for choice in (
+        [x for x in by_status if x.sex != "both" and x.age in _THREE_AGES],
+        [x for x in by_status if x.sex != "both" and x.age == "15-49"],
+        [x for x in by_status if x.sex == "both" and x.age == "15-49"],
+    ):
+        if choice:
+            return choice
+    chosen = []
+    for sex in ("male", "female"):
+        own = [x for x in estimates if x.status == "all" and x.sex == sex]
+        for ages in (_THREE_AGES, ("15-24", "25-49"), ("15-49",), ("15-99",)):
+            if set(ages) <= {x.age for x in own}:
+                chosen += [x for x in own if x.age in ages]
+                break
+    return chosen
+
+
+def _survey_target(estimate: _Estimate, years: range, calendar: bool) -> Target:
+    row = estimate.row
+    year, share, error = _year(row, years[1:]), row.number("est"), row.share("se")
+    size = share * (1 - share) / error**2 if error and 1e-5 <= share <= 0.999 else math.inf
+    if math.isinf(size):
+        size = row.number("counts", is_count=True)
+    trials = max(1, round(size))
+    return Target(
+        *(_STATUSES[estimate.status], _SEXES[estimate.sex], estimate.age),
+        # A survey falls between two year ends.
+        *(year - calendar, year),
+        estimate=share,
+        # Only shown. Normal approximations can reach past 0 or 1.
+        ci_low=row.optional("ci_l"),
+        ci_high=row.optional("ci_u"),
+        term=Term("binomial", round(share * size) / trials, trials),
+        row=row.position,
+        source=estimate.survey,
+    )
+
+
+def programme_targets(
+    file: InputFile, country: str | None, years: range
+) -> tuple[list[Target], list[str]]:
+    table = read_table(
+        file,
+        ("country", "year", "sex", "tot", "totpos"),
+        ("agegr", *PROGRAMME_COLUMNS[6:]),
+        may_be_empty=True,
+    )
+    rows: dict[tuple[int, str], Row] = {}
+    for row in _own_rows(table, country):
+        with table.collecting():
+            if row.text("agegr") and _age(row) != "15-99":
+                raise row.error("agegr", "programme counts must be for all adults, 15-99.")
+            earlier = rows.setdefault((_year(row, years), row.choice("sex", list(_SEXES))), row)
+            if earlier is not row:
+                raise row.error("year", f"row {earlier.position} has the same year and sex.")
+    targets: list[Target] = []
+    for (year, sex), row in rows.items():
+        with table.collecting():
+            single = [
+                rows[year, one]
+                for one in ("male", "female")
+                if sex == "both" and (year, one) in rows
+            ]
+            superseded = {"tot": bool(single), "totpos": any(x.text("totpos") for x in single)}
+            targets += _counts(
+                row, year, sex, [column for column, lost in superseded.items() if not lost]
+            )
+    table.raise_problems()
+    return targets, table.warnings
+
+
+def _counts(row: Row, year: int, sex: str, columns: Sequence[str]) -> Iterator[Target]:
+    for column in columns:
+        if (count := row.optional(column, is_count=True)) is None:
+            continue
+        if count <= 0:
+            raise row.error(column, "must be above 0; leave it blank if it is not known.")
+        indicator, sd = _PROGRAMME_SD[column]
+        term = Term("normal", count, sd * count * (1 if sex == "both" else 2))
+        yield Target(
+            indicator,
+            _SEXES[sex],
+            "15-99",
+            year,
+            year,
+            estimate=count,
+            term=term,
+            row=row.position,
+            source="Programme data",
+        )
+
+
+def embedded_tables(pjnz: InputFile) -> tuple[str, str]:
+    """The survey and programme data inside a PJNZ, as Shiny90's CSV; bare headers if it has
+    none."""
+    survey, programme = [list(SURVEY_COLUMNS)], [list(PROGRAMME_COLUMNS)]
+    if inner := member(pjnz, ".shiny90"):
+        for cells in _embedded_rows(inner, "survey.csv", 11):
+            shares = [_plain(inner, cell, percent=True) for cell in cells[6:10]]
+            survey.append(
+                [
+                    *cells[:2],
+                    _plain(inner, cells[2]),
+                    *cells[3:6],
+                    *shares,
+                    _plain(inner, cells[10]),
+                    "evertest",
+                ]
+            )
+        for cells in _embedded_rows(inner, "program.csv", 9):
+            programme.append(
+                [
+                    cells[0],
+                    _plain(inner, cells[1]),
+                    cells[2],
+                    "15-99",
+                    *(_plain(inner, x) for x in cells[3:]),
+                ]
+            )
+    return _csv_text(survey), _csv_text(programme)
+
+
+def _embedded_rows(archive: InputFile, name: str, width: int) -> list[list[str]]:
+    file = member(archive, name)
+    try:
+        rows = [
+            [cell.strip() for cell in row]
+            for row in csv.reader(io.StringIO(file.text() if file else ""))
+        ]
+    except csv.Error:
+        rows = [[], ["unreadable"]]
+    rows = [row for row in rows[1:] if any(row)]
+    if any(len(row) < width for row in rows):
+        raise InputError(f"{archive.name}: damaged: its {name} does not have {width} columns.")
+    return [row[:width] for row in rows]
+
+
+def _plain(archive: InputFile, cell: str, percent: bool = False) -> str:
+    try:
+        number = Decimal(cell if cell not in ("", "NA") else -9999)
+    except InvalidOperation:
+        raise InputError(f"{archive.name}: damaged: {cell[:40]!r} is not a number.") from None
+    return "" if number == -9999 else repr(float(number.scaleb(-2 * percent))).removesuffix(".0")
+
+
+def _csv_text(rows: list[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([list(map(inert, row)) for row in rows])
+    return text.getvalue()

@@ -1,0 +1,77 @@
+"""Testing, ART, failure and drop-out."""
+
+from hivmod.engine.curves import Knots, cubic
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import log1p, minimum, per
+from hivmod.engine.system import Moment
+from hivmod.models.contract import Cell
+from hivmod.models.cote_divoire_2017.inputs import Data2017
+from hivmod.models.cote_divoire_2017.states import Care, People, count
+from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING
+from hivmod.models.national.groups import KEY_POPULATIONS, MSM, SEX_WORKERS, Age, Group, sex
+from hivmod.models.national.progression import Stage, art_start_rate
+
+CD4_STAGES = tuple(stage for stage in Stage if stage > Stage.ACUTE)
+
+
+def extended(data: Data2017, knots: Knots) -> Knots:
+    """With one more knot, on the straight line through the last two."""
+    (start, before), (end, after) = knots[-2:]
+    date = data.testing_trends_end
+    return [*knots, (date, after + (after - before) * (date - end) / (end - start))]
+
+
+def suppressed(now: Moment) -> dict[Cell, Number]:
+    """The lever moves people between suppressed and unsuppressed in effect, not in state."""
+    found = count(now, lambda x: x.care == Care.SUPPRESSED)
+    if now.dial is None:
+        return found
+    on_art, responding = (
+        count(now, lambda x: x.care >= Care.UNSUPPRESSED),
+        count(now, lambda x: x.responding),
+    )
+    return {
+        cell: minimum(
+            SUPPRESSION.apply(now, per(n, on_art[cell]), cell.group) * on_art[cell],
+            responding[cell],
+        )
+        for cell, n in found.items()
+    }
+
+
+def add_flows(data: Data2017, now: Moment, flows: Flows) -> None:
+    p, access = now.p, data.art_access.at(now)
+    for group in Group:
+        rr_group = (
+            p.rr_testing_fsw if group in SEX_WORKERS else p.rr_testing_msm if group in MSM else 1.0
+        )
+        dropout = p.art_dropout_rate * (p.rr_art_dropout_kp if group in KEY_POPULATIONS else 1.0)
+        dropout = ART_DROPOUT.apply(now, dropout, group)
+        for age in Age:
+            testing = TESTING.apply(now, _testing(data, now, group, age), group)
+            for stage in CD4_STAGES:
+                undiagnosed, diagnosed, unsuppressed, stable, failing = (
+                    People(group, age, stage, care) for care in Care
+                )
+                rr_stage = p.rr_testing_aids if stage == Stage.CD4_UNDER_200 else 1.0
+                relative = 1 + (rr_group - 1) + (rr_stage - 1)
+                flows.count(
+                    "diagnoses",
+                    diagnosed.cell,
+                    flows.move(undiagnosed, diagnosed, testing * relative),
+                )
+                starting = art_start_rate(p, stage) * ART_INITIATION.apply(now, access, group)
+                flows.count(
+                    "art_starts", diagnosed.cell, flows.move(diagnosed, unsuppressed, starting)
+                )
+                flows.move(failing, unsuppressed, starting)
+                flows.move(unsuppressed, stable, 1 / data.years_to_suppression)
+                flows.move(stable, failing, p.art_failure_rate)
+                flows.move(unsuppressed, diagnosed, dropout)
+                flows.move(stable, diagnosed, dropout)
+
+
+def _testing(data: Data2017, now: Moment, group: Group, age: Age) -> Number:
+    tested = data.testing.of(sex(group)).of(age).knots(now.p, now.p.testing_percentile)
+    return cubic(now.t, extended(data, [(date, -log1p(-share)) for date, share in tested]))

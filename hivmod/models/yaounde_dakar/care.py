@@ -1,0 +1,86 @@
+"""Progression, HIV deaths and ART."""
+
+from hivmod.engine.curves import linear, steps
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import clip, maximum
+from hivmod.engine.system import Moment
+from hivmod.models.contract import Cell
+from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, Lever
+from hivmod.models.yaounde_dakar.inputs import ArtCoverage, ArtRates, CityData
+from hivmod.models.yaounde_dakar.states import ART, MSM, Group, People, State, plhiv
+
+SUPPRESSED_COVERAGE = Lever(
+    "suppressed_coverage",
+    "Share of people with HIV to be suppressed, by raising ART coverage",
+    "proportion",
+)
+
+
+def suppression(data: CityData, now: Moment, group: Group) -> Number:
+    """α"""
+    share = now.p.suppressed_on_art
+    if isinstance(data.art, ArtRates):
+        start, end = data.art.suppression_rises
+        share = linear(now.t, [(start, share), (end, data.art.final_suppression)])
+    return SUPPRESSION.apply(now, share, group)
+
+
+def add_flows(data: CityData, now: Moment, flows: Flows) -> None:
+    p = now.p
+    for group in Group:
+        acute, chronic, treated = (
+            People(group, x) for x in (State.ACUTE, State.CHRONIC, State.TREATED)
+        )
+        flows.move(acute, chronic, 12 / p.acute_months)
+        suppressed = suppression(data, now, group)
+        on_art = suppressed * p.rr_death_suppressed + 1 - suppressed
+        flows.count("deaths", Cell(group), flows.leave(chronic, 1 / p.untreated_years))
+        flows.count("deaths", Cell(group), flows.leave(treated, on_art / p.untreated_years))
+        flows.move(treated, chronic, ART_DROPOUT.apply(now, p.art_dropout, group))
+        if isinstance(data.art, ArtRates) and ART in now.started:
+            rate = ART_INITIATION.apply(now, _initiation(data.art, now, group), group)
+            flows.count("art_starts", Cell(group), flows.move(chronic, treated, rate))
+
+
+def _initiation(art: ArtRates, now: Moment, group: Group) -> Number:
+    """ω"""
+    p = now.p
+    levels = (
+        p.art_rr_1996,
+        p.art_rr_2000,
+        p.art_rr_2007,
+        1.0,
+        p.art_rr_2013,
+        p.art_rr_2013 * p.art_rr_2020,
+    )
+    period = steps(now.t, 0.0, list(zip(art.periods, levels, strict=True)))
+    own = {Group.WOMEN_LOW: 1.0, Group.FSW: p.art_rr_fsw}.get(
+        group, p.art_rr_msm if group in MSM else p.art_rr_men
+    )
+    return p.art_base_rate * own * period
+
+
+def top_up(art: ArtCoverage, now: Moment) -> dict[People, Number]:
+    """Start as many as it takes to reach each group's coverage; nobody is taken off ART for it."""
+    p, (start, middle, end) = now.p, art.dates
+    sizes = {}
+    for group in Group:
+        if group == Group.FSW:
+            planned = linear(
+                now.t, [(start, 0.0), (middle, p.fsw_suppressed / p.suppressed_on_art)]
+            )
+        else:
+            planned = linear(
+                now.t, [(start, 0.0), (middle, p.art_coverage_2015), (end, p.art_coverage_2030)]
+            )
+        suppressed = planned * p.suppressed_on_art
+        extra = maximum(SUPPRESSED_COVERAGE.apply(now, suppressed, group) - suppressed, 0.0)
+        coverage = ART_INITIATION.apply(now, planned + extra / p.suppressed_on_art, group)
+        chronic, treated = People(group, State.CHRONIC), People(group, State.TREATED)
+        starting = clip(coverage * plhiv(now, group) - now.state[treated], 0.0, now.state[chronic])
+        sizes[chronic], sizes[treated] = (
+            now.state[chronic] - starting,
+            now.state[treated] + starting,
+        )
+    return sizes

@@ -1,0 +1,97 @@
+"""The `list` command: what is bundled, and what a model offers."""
+
+from importlib.metadata import entry_points
+from typing import Any
+
+from hivmod.errors import InputError
+from hivmod.inputs import bundled
+from hivmod.inputs.documents import read_document
+from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.settings import Setting, load_setting
+from hivmod.models.contract import Model
+from hivmod.models.levers import PARTNERSHIPS
+from hivmod.models.outcomes import outcomes
+from hivmod.models.registry import GROUP, model_class
+
+
+def contents() -> dict[str, Any]:
+    settings = [(name, read_document(path)) for name, path in bundled.settings().items()]
+    return {
+        "settings": [
+            {
+                "name": name,
+                "title": x["title"],
+                "model": x["model"],
+                "defaults": f"{x['sample']['method']}, {x['fit']['method']}",
+            }
+            for name, x in settings
+        ],
+        "models": [
+            {"name": name, "title": model_class(name).title}
+            for name in sorted(entry_points(group=GROUP).names)
+        ],
+    }
+
+
+def describe(name: str) -> dict[str, Any]:
+    """Of a setting; or of a model, by way of its first bundled setting if it has one."""
+    if name in bundled.settings() or name not in entry_points(group=GROUP).names:
+        return _of_setting(load_setting(name))
+    for row in contents()["settings"]:
+        if row["model"] == name:
+            return _of_setting(load_setting(bundled.settings()[row["name"]]))
+    kind = model_class(name)
+    if any(field.is_required() for field in kind.Data.model_fields.values()):
+        raise InputError(
+            f"The model {name} takes its shape from a setting's data. Name such a setting: "
+            "hivmod list DIR"
+        )
+    return {"title": kind.title} | _of_model(kind(kind.Data()))
+
+
+def _of_setting(setting: Setting) -> dict[str, Any]:
+    found: dict[str, Any] = {"title": f"{setting.title}: {setting.model.title}"} | _of_model(
+        setting.model
+    )
+    for row in found["parameters"]:
+        row["prior"] = str(setting.priors[row["name"]])
+    found["scenarios"] = []
+    for name in bundled.scenarios(setting.model_name):
+        try:
+            [(_, scenarios)] = load_scenarios(setting, [name])
+        except InputError:
+            continue  # It needs a lever, a population or a year that this setting lacks.
+        found["scenarios"].append(
+            {"name": name, "title": scenarios[0].title, "variants": len(scenarios)}
+        )
+    return found
+
+
+def _of_model(model: Model) -> dict[str, Any]:
+    return {
+        "ages": f"Age bands: {', '.join(model.age_bands)}"
+        if model.ages
+        else "The model has no ages.",
+        "parameters": [
+            {"name": x.name, "meaning": x.meaning, "unit": x.unit} for x in model.parameters
+        ],
+        "indicators": [
+            {"name": x.name, "meaning": x.meaning, "unit": x.unit}
+            for x in model.indicators.values()
+        ],
+        "populations": [
+            {"name": name, "meaning": x.label} for name, x in model.populations.items()
+        ],
+        "partnerships": [
+            {"name": name, "meaning": PARTNERSHIPS.get(name, "")} for name in model.partnerships
+        ],
+        "levers": [
+            {"name": x.name, "meaning": x.meaning, "unit": x.unit or "factor only"}
+            for x in model.levers
+        ],
+        "outcomes": [
+            {"name": x.name, "meaning": x.meaning, "unit": x.unit}
+            for x in outcomes(model).values()
+            if x.name not in model.indicators
+        ],
+    }

@@ -1,0 +1,130 @@
+"""The `check` command: the inputs as understood, and a short trial of the priors."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hivmod.calibration.problem import problem_for
+from hivmod.calibration.screening import hypercube
+from hivmod.calibration.streams import Stream, generator
+from hivmod.errors import InputError
+from hivmod.inputs.options import parse_count
+from hivmod.inputs.scenarios import Scenario, load_with_scenarios
+from hivmod.inputs.schedule import Change
+from hivmod.inputs.settings import Setting
+from hivmod.models.evidence import Target
+from hivmod.stages.opening import DEFAULT_SEED
+
+MOST_TRIAL_DRAWS = 100_000
+
+
+def check(
+    reference: str, targets: str | None, scenarios: Sequence[str], draws: str, seed: int | None
+) -> dict[str, Any]:
+    try:
+        count = 0 if draws == "0" else parse_count(draws)
+    except ValueError as reason:
+        raise InputError(f"--draws: {reason}.") from None
+    if count > MOST_TRIAL_DRAWS or (seed or 0) < 0:
+        raise InputError(
+            f"A trial takes at most {MOST_TRIAL_DRAWS:,} draws, and a seed of 0 or more."
+        )
+    setting, loaded = load_with_scenarios(reference, targets, scenarios)
+    setting.require_targets()
+    found = understood(setting, [one for _, found in loaded for one in found])
+    tried = count and not setting.model.has_joint_prior
+    return found | {
+        "warnings": setting.warnings,
+        "trial": trial(setting, count, DEFAULT_SEED if seed is None else seed) if tried else None,
+    }
+
+
+def understood(setting: Setting, scenarios: list[Scenario]) -> dict[str, Any]:
+    return {
+        "title": setting.title,
+        "model": setting.model_name,
+        "first_year": setting.years[0],
+        "last_year": setting.years[-1],
+        "sample": setting.sample.model_dump(),
+        "fit": setting.fit.model_dump(),
+        "priors": {name: str(prior) for name, prior in setting.priors.items()},
+        "data": setting.model.data.model_dump(mode="json", by_alias=True),
+        "targets": [_target(target) for target in setting.targets],
+        "scenarios": [_scenario(one) for one in scenarios],
+    }
+
+
+def _target(target: Target) -> dict[str, Any]:
+    fields = asdict(target)
+    del fields["row"]
+    fields["likelihood"], fields["role"] = (
+        fields.pop("term"),
+        "fit" if fields.pop("fitted") else "check",
+    )
+    return fields
+
+
+def _scenario(one: Scenario) -> dict[str, Any]:
+    def change(x: Change) -> dict[str, Any]:
+        amount = (
+            {"factor": x.factor}
+            if x.to is None
+            else {"to": {str(k or "value"): v for k, v in x.to.items()}}
+        )
+        who = {
+            "groups": sorted(x.groups),
+            "partners": sorted(x.partners),
+            "partnerships": sorted(x.partnerships),
+        }
+        when = {
+            "start": x.start,
+            "end": None if np.isinf(x.end) else x.end,
+            "ramp": x.ramp,
+            "growth": x.growth,
+        }
+        return {"lever": x.lever.name, **who, **when, **amount}
+
+    return {
+        "name": one.name,
+        "comparator": one.comparator,
+        "periods": one.periods,
+        "changes": list(map(change, one.changes)),
+    }
+
+
+def trial(setting: Setting, draws: int, seed: int) -> dict[str, Any]:
+    """Each fitted target's pass rate on its own, over a hypercube of prior draws run to the end."""
+    problem = problem_for(setting.source)
+    parameters = problem.prior.from_unit(
+        hypercube(problem.dimension, draws, generator(seed, Stream.TRIAL))
+    )
+    admitted = parameters[problem.admissible(parameters)]
+    _, values = problem.run(admitted)
+    inside = problem.inside(values)
+    rows = []
+    for index, target in enumerate(problem.targets):
+        own = values[problem.owner == index]
+        finite = own[np.isfinite(own)]
+        rows.append(
+            {
+                "target": target.label,
+                "limits": target.limits if target.screens else None,
+                "pass_rate": float(inside[problem.owner == index].all(axis=0).sum() / draws),
+                "prior_5_50_95": np.quantile(finite, [0.05, 0.5, 0.95]).tolist()
+                if len(finite)
+                else None,
+            }
+        )
+    return {
+        "draws": draws,
+        "discarded": {
+            reason: int(hit.sum())
+            for reason, hit in problem.discarded(parameters).items()
+            if hit.any()
+        },
+        "not_finite": int((~np.isfinite(values)).any(axis=0).sum()),
+        "pass_all": int(inside.all(axis=0).sum()),
+        "targets": rows,
+    }

@@ -1,0 +1,283 @@
+"""The `fit` stage."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivmod.arrays import Floats
+from hivmod.batch.chunks import ranges
+from hivmod.batch.workers import Paused
+from hivmod.calibration import posterior, replicates, smc
+from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
+from hivmod.calibration.islands import DRAWS_PER_ISLAND
+from hivmod.calibration.posterior import Estimate, Screened
+from hivmod.calibration.problem import Problem, problem_for
+from hivmod.digests import digest, file_digest
+from hivmod.errors import HivmodError, IncompleteError, InputError
+from hivmod.inputs.documents import validated
+from hivmod.inputs.options import FitOptions
+from hivmod.inputs.settings import Setting
+from hivmod.stages.context import Context
+from hivmod.stages.opening import edited_defaults
+from hivmod.stages.sampling import require_fits
+from hivmod.stages.searching import search_summary
+from hivmod.store import freshness
+from hivmod.store.checkpoints import Checkpoints
+from hivmod.store.fingerprint import code_fingerprint
+from hivmod.store.folder import Record, RunFolder
+from hivmod.store.samples import Stock, read_samples, take_stock
+from hivmod.store.tables import write_table
+
+log = logging.getLogger(__name__)
+
+USUAL_KEEP = 1000
+
+
+def fit_options(
+    setting: Setting, record: Record, asked: Mapping[str, Any], seed: int | None
+) -> dict[str, Any]:
+    """What is asked for, over the setting's defaults; if nothing is, the last fit's options."""
+    defaults, last = setting.fit.model_dump(), record["stages"].get("fit")
+    if last and not asked and seed is None and not edited_defaults(last["defaults"], defaults):
+        return dict(last["options"])
+    if asked.get("method", setting.fit.method) != setting.fit.method:
+        defaults["keep"] = None
+    options = validated(FitOptions, {**defaults, **asked}, "")
+    if options.method != "top" and options.keep is None:
+        options = options.model_copy(update={"keep": USUAL_KEEP})
+    if record["sample"]["method"] == "none" and options.method in ("top", "imis"):
+        raise InputError(
+            f"--method {options.method} needs screened draws, and this setting has none. Use "
+            "laplace, resample or smc."
+        )
+    if options.method in ("smc", "imis", "laplace") and all(
+        prior.fixed for prior in setting.priors.values()
+    ):
+        raise InputError(f"--method {options.method} needs a parameter that is not fixed.")
+    if options.method == "laplace" and any(
+        prior.kind == "discrete" and not prior.fixed for prior in setting.priors.values()
+    ):
+        raise InputError("--method laplace cannot fit a discrete parameter. Use smc.")
+    return options.model_dump() | {"seed": record["seed"] if seed is None else seed}
+
+
+def fit(
+    folder: RunFolder,
+    setting: Setting,
+    asked: Mapping[str, Any],
+    context: Context,
+    seed: int | None = None,
+    allow_incomplete: bool = False,
+) -> dict[str, Any]:
+    """Write the posterior, unless it is up to date. Returns the fit's summary."""
+    record = folder.record()
+    options = fit_options(setting, record, asked, seed)
+    stock = take_stock(folder, record)
+    if stock.to_do and not (allow_incomplete and stock.done):
+        raise IncompleteError(incomplete_message(folder, stock))
+    entry = record["stages"].get("fit")
+    if freshness.fit_state(folder, record, stock) != freshness.DONE or entry["options"] != options:
+        require_fits(folder, setting, stock)
+        basis = freshness.samples_basis(record, stock)
+        summary = _fit(folder, setting, stock, options, basis, context)
+        entry = {
+            "options": options,
+            "based_on": basis,
+            "wrote": file_digest(folder.posterior),
+            "summary": summary,
+        }
+    with folder.editing() as record:
+        record["stages"]["fit"] = entry | {"defaults": setting.fit.model_dump()}
+    found: dict[str, Any] = entry["summary"]
+    for warning in found["warnings"]:
+        log.warning("%s", warning)
+    return found
+
+
+def incomplete_message(folder: RunFolder, stock: Stock) -> str:
+    parts = [
+        f"{state}: {ranges(found, 30)}"
+        for state, found in (("missing", stock.missing), ("damaged", stock.damaged))
+        if found
+    ]
+    return (
+        f"{folder}: {len(stock.to_do):,} of {stock.plan.count:,} chunks are not done "
+        f"({'; '.join(parts)}). "
+        "Finish sampling, or fit those that are with --allow-incomplete."
+    )
+
+
+def current_posterior(folder: RunFolder) -> pd.DataFrame:
+    record = folder.record()
+    state = freshness.fit_state(folder, record, take_stock(folder, record))
+    if state != freshness.DONE:
+        raise IncompleteError(f"{folder}: the fit is {state}. Run `hivmod fit` on it first.")
+    return pd.read_parquet(folder.posterior)
+
+
+def posterior_chains(folder: RunFolder) -> dict[str, Floats]:
+    """The likelihood and each parameter that varies, as equally weighted (chain, draw) arrays."""
+    table, options = current_posterior(folder), folder.record()["stages"]["fit"]["options"]
+    if options["method"] == "smc":
+        chains = [chain for _, chain in table.groupby(table["draw"] // DRAWS_PER_ISLAND)]
+    else:
+        copies = (table["weight"] * options["keep"]).round() if table["weight"].nunique() > 1 else 1
+        chains = [table.loc[table.index.repeat(copies)]]
+    size = min(map(len, chains))
+    varying = [name for name in table.columns[2:-1] if table[name].nunique() > 1]
+    return {
+        name: np.array([chain[name].to_numpy()[:size] for chain in chains])
+        for name in ("log_likelihood", *varying)
+    }
+
+
+def _fit(
+    folder: RunFolder,
+    setting: Setting,
+    stock: Stock,
+    options: dict[str, Any],
+    basis: str,
+    context: Context,
+) -> dict[str, Any]:
+    problem, names = problem_for(setting.source), list(setting.priors)
+    samples = read_samples(folder, stock).reindex(columns=["draw", "log_likelihood", *names])
+    search = search_summary(folder, setting, stock, samples)
+    screened = Screened(
+        samples["draw"].to_numpy(np.int64),
+        samples[names].to_numpy(float),
+        samples["log_likelihood"].to_numpy(float),
+        math.log(search.get("passing_share", 1.0)),
+    )
+    method, keep, seed = options["method"], options["keep"], options["seed"]
+    if len(samples) and method != "top" and not np.isfinite(screened.log_likelihood).any():
+        raise HivmodError(
+            "Every fit has a likelihood of 0: the model gives 0 or 100% where a target with "
+            "n does not."
+        )
+    checkpoints = Checkpoints(
+        folder.checkpoints,
+        "smc",
+        digest(basis, options, code_fingerprint(type(setting.model))),
+        smc.Cloud,
+    )
+    with context.here():
+        if method == "smc":
+            estimate = _smc(problem, screened, options, checkpoints, context)
+        elif method == "imis":
+            estimate = posterior.incremental(
+                problem,
+                screened,
+                keep,
+                seed,
+                options["effort"],
+                lambda done: context.progress("Adding components", done),
+            )
+        elif method == "top":
+            estimate = posterior.top(screened, keep)
+        else:
+            estimate = {"resample": posterior.resample, "laplace": posterior.approximate}[method](
+                problem, screened, keep, seed
+            )
+        table, checks = _checked(problem, estimate)
+    write_table(folder.posterior, table)
+    checkpoints.remove()
+    warnings = [*search.pop("warnings"), *estimate.warnings, *checks.pop("warnings")]
+    head = {"method": method, "kind": estimate.kind, "converged": estimate.converged}
+    finite = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v
+        for k, v in (checks | estimate.diagnostics).items()
+    }
+    return head | finite | {"search": search, "warnings": warnings}
+
+
+def _smc(
+    problem: Problem,
+    screened: Screened,
+    options: dict[str, Any],
+    checkpoints: Checkpoints,
+    context: Context,
+) -> Estimate:
+    count, seed = options["replicates"], options["seed"]
+    particles = max(smc.PARTICLES, -(-options["keep"] // count))
+    starts: list[Any]
+    if len(screened.draws):
+        if len(screened.draws) < 2 * count:
+            raise HivmodError(
+                f"SMC needs at least {2 * count} fits to start from, and the run has "
+                f"{len(screened.draws)}. Sample more."
+            )
+        # In order of draw, so that replicates start from different islands.
+        parts = np.array_split(screened.parameters, count)
+        starts = [part[:: -(-len(part) // (4 * particles))] for part in parts]
+    else:
+        starts = [posterior.mode_of(problem, screened, seed).shape] * count
+    clouds = {}
+    for index, cloud in context.work(
+        "Tempering",
+        _replicate,
+        problem.setting,
+        range(count),
+        lambda i: (starts[i], seed, i, particles, options["effort"]),
+        checkpoints,
+    ):
+        checkpoints.save_now(index, cloud)
+        clouds[index] = cloud
+    return replicates.combine(
+        problem, [clouds[i] for i in range(count)], options["keep"], screened.log_share
+    )
+
+
+def _replicate(problem: Problem, *arguments: Any) -> Any:
+    if (saved := arguments[-1]) and saved.finished:
+        return saved
+    cloud = replicates.advance(problem, *arguments)
+    return cloud if cloud.finished else Paused(cloud, cloud.progress)
+
+
+def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The posterior's table, without the draws that miss an interval with the fine step."""
+    check = problem.check(estimate.parameters)
+    kept = check.passes
+    if not kept.any():
+        raise HivmodError(
+            "None of this method's draws meets every interval with the fine time step. Use "
+            "--method smc."
+        )
+    refused = float(estimate.weights[~kept].sum() / estimate.weights.sum())
+    estimate = replace(
+        estimate,
+        draws=estimate.draws[kept],
+        parameters=estimate.parameters[kept],
+        weights=estimate.weights[kept],
+    )
+    columns = {
+        "draw": estimate.draws.astype(np.int64),
+        "log_likelihood": check.log_likelihood[kept],
+    }
+    columns |= dict(zip(problem.prior.names, estimate.parameters.T, strict=True))
+    table = pd.DataFrame(columns | {"weight": estimate.weights / estimate.weights.sum()})
+    error, distinct = float(check.error[kept].max()), len(np.unique(estimate.parameters, axis=0))
+    warnings = []
+    if not error <= LARGE_ERROR:
+        warnings.append(
+            f"The search's time step was up to {error:.1%} off on kept draws. Raise `refine` "
+            "in the setting."
+        )
+    if refused > 0.05:
+        warnings.append(f"{refused:.0%} of the draws miss an interval and were dropped.")
+    if distinct < FEW_DRAWS and not estimate.warnings:
+        warnings.append(
+            f"Intervals from {distinct} distinct draws are unreliable. Sample or keep more."
+        )
+    summary = {
+        "draws": len(table),
+        "distinct_draws": distinct,
+        "refused": int((~kept).sum()),
+        "largest_numerical_error": error,
+    }
+    return table, summary | {"warnings": warnings}

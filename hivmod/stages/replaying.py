@@ -1,0 +1,240 @@
+"""The `scenario` stage."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hivmod.analysis import impacts
+from hivmod.analysis.replay import Kind, Replay, Replayer
+from hivmod.batch.signals import raise_if_stopped
+from hivmod.errors import IncompleteError, InputError
+from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
+from hivmod.inputs.scenarios import Scenario, load_scenarios
+from hivmod.inputs.settings import Setting
+from hivmod.stages.context import Context
+from hivmod.stages.fitting import current_posterior
+from hivmod.store import freshness
+from hivmod.store.folder import RunFolder
+from hivmod.store.inputs import store_scenario
+from hivmod.store.tables import write_table
+
+log = logging.getLogger(__name__)
+
+# The run folder keeps yearly values of these, where the model has them; `simulate` gives all.
+STORED = (
+    *("infections", "deaths", "incidence", "prevalence", "diagnosed", "on_art", "suppressed"),
+    *("diagnoses", "art_starts", "infant_infections"),
+    *("self_tests", "false_reactive_tests", "ever_self_tested"),
+)
+STORED_FOR_BASELINE = (
+    *("population", "plhiv", "undiagnosed", "on_art_of_diagnosed", "suppressed_of_on_art"),
+    *("ever_tested", "tests", "positivity", "diagnosis_yield", "new_among_positives"),
+)
+# Draws replayed together.
+_BATCH = 512
+
+Loaded = Sequence[tuple[ScenarioFile, list[Scenario]]]
+
+
+def scenario(
+    folder: RunFolder, setting: Setting, references: Sequence[str | Path], context: Context
+) -> pd.DataFrame:
+    """The impacts of the scenarios named, or of the setting's own. Earlier ones stay in the run."""
+    asked = load_scenarios(setting, references or setting.results.scenarios)
+    posterior = current_posterior(folder)
+    _check_names(folder, asked)
+    for file, _ in asked:
+        store_scenario(folder, file)
+    record = folder.record()
+    entries, stale = (
+        record["stages"].get("scenarios", {}),
+        freshness.stale_scenarios(folder, record),
+    )
+    names = {file.name for file, _ in asked}
+    # A new posterior outdates earlier scenarios too; a table must never mix the two.
+    earlier = load_scenarios(
+        setting, [folder.scenario_input(x) for x in stale if x not in (*names, BASELINE)]
+    )
+    due = [
+        (file, xs) for file, xs in asked if file.name not in entries or file.name in stale
+    ] + earlier
+    with_baseline = BASELINE not in entries or BASELINE in stale
+    if due or with_baseline:
+        with context.here():
+            _Replays(folder, setting, posterior, due, context).write(with_baseline)
+    table = _impacts(folder, setting, posterior["weight"].to_numpy())
+    return table[table["scenario"].isin([x.name for _, xs in asked for x in xs])].reset_index(
+        drop=True
+    )
+
+
+def _check_names(folder: RunFolder, asked: Loaded) -> None:
+    """Results are stored under their scenario's name, on file systems that may ignore case."""
+    entries = folder.record()["stages"].get("scenarios", {})
+    owners = {
+        name.casefold(): file for file, entry in entries.items() for name in entry["variants"]
+    }
+    for file, scenarios in asked:
+        names = [one.name.casefold() for one in scenarios]
+        for name in names:
+            if owners.setdefault(name, file.name) != file.name or names.count(name) > 1:
+                raise InputError(
+                    f"{file.path}: the name {name!r} is taken, by {owners[name]}. Rename the file."
+                )
+
+
+def _kinds(setting: Setting, indicators: Sequence[str], populations: Sequence[str]) -> list[Kind]:
+    model = setting.model
+    return [
+        (x, who, model.all_ages) for x in indicators if x in model.indicators for who in populations
+    ]
+
+
+def baseline_kinds(setting: Setting, with_targets: bool = True) -> list[Kind]:
+    model = setting.model
+    sexes = [sex for sex in ("women", "men") if sex in model.populations]
+    kinds = _kinds(setting, STORED, [*model.reported, *sexes]) + _kinds(
+        setting, STORED_FOR_BASELINE, ["all", *sexes]
+    )
+    kinds += [(x.indicator, x.population, x.age) for x in setting.targets if with_targets]
+    banded = _kinds(setting, (*STORED, *STORED_FOR_BASELINE), model.reported)
+    kinds += [(x, who, age) for x, who, _ in banded for age in model.reported_ages]
+    return list(dict.fromkeys(kinds))
+
+
+class _Replays:
+    def __init__(
+        self,
+        folder: RunFolder,
+        setting: Setting,
+        posterior: pd.DataFrame,
+        due: Loaded,
+        context: Context,
+    ) -> None:
+        self._folder, self._setting, self._due, self._context = folder, setting, due, context
+        scenarios = [one for _, found in due for one in found]
+        kinds = baseline_kinds(setting)
+        for one in scenarios:
+            kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(
+                setting.model, one
+            )
+        self._replayer = Replayer(setting, kinds)
+        draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
+        self._batches = [
+            Replay(
+                self._replayer, draws[first : first + _BATCH], parameters[first : first + _BATCH]
+            )
+            for first in range(0, len(draws), _BATCH)
+        ]
+        self._total, self._done = 1 + len(scenarios), 0
+
+    def write(self, with_baseline: bool) -> None:
+        self._report_progress()
+        if with_baseline:
+            yearly = self._replayer.yearly(baseline_kinds(self._setting), self._setting.years)
+            frames = (
+                yearly.frame(x.draws, BASELINE, x.read((), yearly.times)) for x in self._batches
+            )
+            write_table(self._folder.scenario_values(BASELINE), frames)
+            self._record(BASELINE, "No change", {BASELINE: {}})
+        self._report_progress(1)
+        for file, scenarios in self._due:
+            for one in scenarios:
+                self._write_scenario(one)
+                self._report_progress(1)
+            details = {
+                x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios
+            }
+            self._record(file.name, scenarios[0].title, details)
+
+    def _report_progress(self, more: int = 0) -> None:
+        raise_if_stopped()
+        self._done += more
+        self._context.progress("Replaying scenarios", self._done / self._total)
+
+    def _write_scenario(self, one: Scenario) -> None:
+        years = self._setting.years
+        starts = [
+            one.periods[0][0],
+            *(change.start for change in (*one.changes, *one.comparator_changes)),
+        ]
+        stored = range(max(math.floor(min(starts)) - 1, years[0]), math.ceil(one.periods[-1][1]))
+        yearly = self._replayer.yearly(_kinds(self._setting, STORED, one.populations), stored)
+        times = sorted({*yearly.times, *impacts.dates_needed(one, years[0])})
+        parts = []
+
+        def frames() -> Iterator[pd.DataFrame]:
+            for replay in self._batches:
+                runs = {one.name: replay.read(one.changes, times)}
+                comparator = replay.read_again(one.comparator_changes, times)
+                parts.append(impacts.impact_draws(replay, one, times, comparator, runs[one.name]))
+                if one.comparator != BASELINE:
+                    runs.setdefault(one.comparator, comparator)
+                for name, readings in runs.items():
+                    yield yearly.frame(
+                        replay.draws, name, readings[np.searchsorted(times, yearly.times)]
+                    )
+
+        write_table(self._folder.scenario_values(one.name), frames())
+        write_table(self._folder.scenario_draws(one.name), impacts.joined(parts))
+        warn_of_caps(one, self._batches)
+
+    def _record(self, name: str, title: str, variants: dict[str, dict[str, str]]) -> None:
+        folder = self._folder
+        with folder.editing() as record:
+            entries = record["stages"].setdefault("scenarios", {})
+            dropped = entries.get(name, {}).get("variants", {}).keys() - variants.keys()
+            entries[name] = {
+                "title": title,
+                "variants": variants,
+                "based_on": freshness.scenario_basis(folder, record, name),
+                "wrote": freshness.files_digest(freshness.scenario_files(folder, variants)),
+            }
+        for path in freshness.scenario_files(folder, dropped):
+            path.unlink(missing_ok=True)
+
+
+def warn_of_caps(one: Scenario, batches: Sequence[Replay]) -> None:
+    runs = (one.changes, one.comparator_changes)
+    for lever in sorted(
+        {x for replay in batches for changes in runs for x in replay.capped_levers(changes)}
+    ):
+        log.warning(
+            "%s pushes %s above 1 for some people, where it is capped at 1.", one.name, lever
+        )
+
+
+def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.DataFrame:
+    record = folder.record()
+    if record["stages"].get("impacts") == freshness.impacts_basis(folder, record):
+        return pd.read_parquet(folder.impacts)
+    tables = [
+        impacts.summarise(pd.read_parquet(folder.scenario_draws(name)), weights, setting).assign(
+            comparator=details["comparator"]
+        )
+        for entry in record["stages"]["scenarios"].values()
+        for name, details in entry["variants"].items()
+        if name != BASELINE
+    ]
+    table = (
+        pd.concat(tables, ignore_index=True)[impacts.COLUMNS]
+        if tables
+        else pd.DataFrame(columns=impacts.COLUMNS)
+    )
+    write_table(folder.impacts, table)
+    write_table(folder.impacts_csv, table)
+    with folder.editing() as record:
+        record["stages"]["impacts"] = freshness.impacts_basis(folder, record)
+    return table
+
+
+def require_current_scenarios(folder: RunFolder) -> None:
+    current_posterior(folder)
+    if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
+        raise IncompleteError(
+            f"{folder}: its scenarios are missing or out of date. Run `hivmod scenario` first."
+        )

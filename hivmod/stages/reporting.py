@@ -1,0 +1,188 @@
+"""The `report` stage."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivmod.analysis import impacts
+from hivmod.analysis.replay import Replay, Replayer
+from hivmod.atomic import write_bytes
+from hivmod.batch.workers import Task
+from hivmod.errors import InputError
+from hivmod.inputs.scenario_files import BASELINE
+from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.settings import Setting
+from hivmod.report.results import KIND, Results, ScenarioResults
+from hivmod.stages import replaying
+from hivmod.stages.context import Context
+from hivmod.stages.fitting import current_posterior
+from hivmod.stages.life_tables import of_runs
+from hivmod.store import freshness
+from hivmod.store.folder import Record, RunFolder
+from hivmod.store.tables import write_table
+
+_ATTRIBUTION_DRAWS = 100
+
+
+def report(folder: RunFolder, setting: Setting, context: Context) -> Path:
+    posterior = current_posterior(folder)
+    if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
+        replaying.scenario(folder, setting, (), context)
+    if freshness.report_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
+        _write(folder, setting, posterior, context)
+    return folder.report
+
+
+def _write(folder: RunFolder, setting: Setting, posterior: pd.DataFrame, context: Context) -> None:
+    from hivmod.report import page  # matplotlib is slow to import.
+
+    context.progress("Writing the report", 0.0)
+    record = folder.record()
+    with context.here():
+        results = _results(folder, setting, record, posterior)
+    sections, pictures = page.sections(results), {}
+    tasks = [Task(i, _draw, (results, section)) for i, section in enumerate(sections)]
+    for task, drawn in context.workers.run(tasks, len(tasks)):
+        pictures[sections[task.index]] = drawn
+        context.progress("Writing the report", len(pictures) / (len(tasks) + 1))
+    for picture in (one for drawn in pictures.values() for one in drawn):
+        write_bytes(folder.report_files / f"{picture.name}.svg", picture.svg)
+        write_bytes(folder.report_files / f"{picture.name}.png", picture.png)
+    for name, table in page.tables(results).items():
+        write_table(folder.report_files / f"{name}.csv", table)
+    write_bytes(folder.report, page.render(results, pictures, _commands(record)).encode())
+    with folder.editing() as record:
+        record["stages"]["report"] = freshness.report_basis(folder, record)
+    context.progress("Writing the report", 1.0)
+
+
+def _draw(results: Results, section: str, state: None) -> Any:
+    from hivmod.report import page
+
+    return page.draw(results, section)
+
+
+def _results(
+    folder: RunFolder, setting: Setting, record: Record, posterior: pd.DataFrame
+) -> Results:
+    table, weights = pd.read_parquet(folder.impacts), posterior["weight"].to_numpy()
+    scenarios = []
+    for name, entry in record["stages"]["scenarios"].items():
+        if name != BASELINE:
+            variants = {
+                variant: details["variant"] for variant, details in entry["variants"].items()
+            }
+            yearly = pd.concat(
+                [_yearly(folder.scenario_values(x), weights, setting) for x in variants]
+            )
+            found = ScenarioResults(
+                name,
+                entry["title"],
+                variants,
+                table[table["scenario"].isin(variants)],
+                yearly,
+                pd.DataFrame(),
+            )
+            scenarios.append(replace(found, drivers=_drivers(folder, setting, posterior, found)))
+    baseline = _yearly(folder.scenario_values(BASELINE), weights, setting).drop(columns="scenario")
+    attribution = (
+        None if (table["outcome"] == "attributable_pct").any() else _attribution(setting, posterior)
+    )
+    life_table = of_runs([(setting, posterior)]) if setting.model.reports_life_table else None
+    return Results(setting, record, posterior, baseline, scenarios, attribution, life_table)
+
+
+def _yearly(path: Path, weights: np.ndarray, setting: Setting) -> pd.DataFrame:
+    values = pd.read_parquet(path, read_dictionary=["scenario", *KIND])
+    parts = []
+    for _, rows in values.groupby("scenario", observed=True, sort=False):
+        by_draw = rows["value"].to_numpy().reshape(len(weights), -1)
+        median, low, high = impacts.quantiles(by_draw.T, weights, setting.results.interval)
+        labels = rows.iloc[: by_draw.shape[1]][["scenario", *KIND, "year"]].astype(
+            dict.fromkeys(["scenario", *KIND], str)
+        )
+        parts.append(labels.assign(median=median, low=low, high=high))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _drivers(
+    folder: RunFolder, setting: Setting, posterior: pd.DataFrame, scenario: ScenarioResults
+) -> pd.DataFrame:
+    """For each headline impact."""
+    from hivmod.analysis.sensitivity import Drivers
+
+    drivers, found = Drivers(posterior[list(setting.priors)]), []
+    for name, headline in scenario.headline.groupby("scenario", sort=False):
+        draws = pd.read_parquet(
+            folder.scenario_draws(name), columns=[*impacts.KEYS, "value"]
+        ).merge(headline[impacts.KEYS])
+        for key, rows in draws.groupby(impacts.KEYS, sort=False):
+            if (table := drivers.of(rows["value"].to_numpy())) is not None:
+                found.append(pd.DataFrame([key] * len(table), columns=impacts.KEYS).join(table))
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+
+
+def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults | None:
+    try:
+        [(file, scenarios)] = load_scenarios(setting, ["attributable"])
+    except InputError:
+        return None  # The model has no such routes, or the setting not those years.
+    size = min(len(posterior), _ATTRIBUTION_DRAWS)
+    chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
+    kinds = replaying.baseline_kinds(setting) + [
+        x for one in scenarios for x in impacts.kinds_needed(setting.model, one)
+    ]
+    replay = Replay(
+        Replayer(setting, kinds), chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()
+    )
+    tables = []
+    for one in scenarios:
+        dates = impacts.dates_needed(one, setting.years[0])
+        draws = impacts.impact_draws(
+            replay, one, dates, replay.read_again((), dates), replay.read(one.changes, dates)
+        )
+        tables.append(impacts.summarise(draws, np.ones(size), setting).assign(comparator=BASELINE))
+    variants = {one.name: one.variant for one in scenarios}
+    return ScenarioResults(
+        file.name,
+        scenarios[0].title,
+        variants,
+        pd.concat(tables)[impacts.COLUMNS],
+        pd.DataFrame(),
+        pd.DataFrame(),
+    )
+
+
+def _commands(record: Record) -> list[str]:
+    def flags(options: dict[str, Any]) -> list[str]:
+        return [
+            word
+            for name, value in options.items()
+            if value not in (None, "none")
+            for word in (f"--{name}", str(value))
+        ]
+
+    fit = record["stages"]["fit"]["options"]
+    used = {"smc": ("replicates", "effort"), "imis": ("effort",)}.get(fit["method"], ())
+    scenarios = [
+        f"inputs/scenarios/{name}.toml"
+        for name in record["stages"]["scenarios"]
+        if name != BASELINE
+    ]
+    commands = [
+        [
+            "sample",
+            "inputs/setting.toml",
+            "--out",
+            "repeat",
+            *flags(record["sample"] | {"seed": record["seed"]}),
+        ],
+        ["fit", "repeat", *flags({name: fit[name] for name in ("method", "keep", *used, "seed")})],
+        ["scenario", "repeat", *scenarios],
+        ["report", "repeat"],
+    ]
+    return [shlex.join(["hivmod", *words]) for words in commands]

@@ -1,0 +1,100 @@
+"""The `sample` stage."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from hivmod.batch.chunks import BLOCK, Plan, Shard
+from hivmod.batch.workers import Paused
+from hivmod.calibration import blockers, islands
+from hivmod.calibration.fits import Fits
+from hivmod.calibration.problem import Problem
+from hivmod.calibration.screening import screen_block
+from hivmod.digests import digest
+from hivmod.errors import NoFitError
+from hivmod.inputs.settings import Setting
+from hivmod.stages.context import Context
+from hivmod.stages.opening import require_same_code, same_code
+from hivmod.store.checkpoints import Checkpoints
+from hivmod.store.folder import Record, RunFolder
+from hivmod.store.samples import Stock, chunk_path, read_summaries, take_stock, write_chunk
+
+log = logging.getLogger(__name__)
+
+
+def sample(
+    folder: RunFolder,
+    record: Record,
+    setting: Setting,
+    context: Context,
+    shard: Shard | None = None,
+) -> Stock:
+    """Build the chunks that are missing or damaged; all of them, or one shard's."""
+    plan = Plan.of(record["sample"])
+    own = range(plan.count) if shard is None else range(shard.number - 1, plan.count, shard.count)
+    stock = take_stock(folder, record, own)
+    if stock.to_do:
+        require_same_code(folder, record, setting)
+        _build(folder, record, setting, stock, context)
+    elif not same_code(record, setting):
+        log.info("The model code has changed since %s was sampled; its chunks are kept.", folder)
+    if shard is None:
+        require_fits(folder, setting, stock)
+    return stock
+
+
+def _build(
+    folder: RunFolder, record: Record, setting: Setting, stock: Stock, context: Context
+) -> None:
+    plan, identity = stock.plan, record["identity"]
+    for index in stock.damaged:
+        log.warning("%s is damaged, and will be rebuilt.", chunk_path(folder, index))
+    folder.remove_abandoned()
+    adaptive = plan.method == "adaptive"
+    checkpoints = Checkpoints(folder.checkpoints, "island", digest(identity), islands.Harvest)
+    for index, fits in context.work(
+        "Searching for fits" if adaptive else "Screening draws",
+        _island if adaptive else _block,
+        setting,
+        stock.to_do,
+        lambda index: (record["seed"], index, plan.size(index)),
+        checkpoints if adaptive else None,
+    ):
+        columns = {"draw": fits.draws.astype(np.int64), "log_likelihood": fits.log_likelihood}
+        columns |= dict(zip(setting.priors, fits.parameters.T, strict=True))
+        write_chunk(folder, identity, index, plan.size(index), columns, fits.summary)
+        stock.done[index] = len(fits.draws)
+        if adaptive:
+            checkpoints.remove(index)
+    stock.missing, stock.damaged = [], []
+
+
+def _block(problem: Problem, seed: int, index: int, draws: int, state: None) -> Fits:
+    return screen_block(problem, seed, index, BLOCK, draws)
+
+
+def _island(
+    problem: Problem, seed: int, index: int, fits: int, state: islands.Harvest | None
+) -> Any:
+    outcome = islands.advance(problem, seed, index, fits, state)
+    return outcome if isinstance(outcome, Fits) else Paused(outcome, outcome.progress)
+
+
+def require_fits(folder: RunFolder, setting: Setting, stock: Stock) -> None:
+    if stock.fits or not stock.plan.count:
+        return
+    targets = [target for target in setting.targets if target.fitted]
+    summaries = read_summaries(folder, sorted(stock.done))
+    if stock.plan.method == "adaptive":
+        lines = [
+            "The search found no draw that meets every target.",
+            *blockers.conflicts(targets, summaries),
+        ]
+    else:
+        lines = [
+            f"None of {stock.size_done:,} draws meets every target.",
+            *blockers.rejections(targets, summaries, stock.size_done),
+            "Where fits are this rare, use --method adaptive, with another --out.",
+        ]
+    raise NoFitError("\n".join(lines))

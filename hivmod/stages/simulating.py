@@ -1,0 +1,55 @@
+"""The `simulate` command: given parameter sets, every indicator."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from hivmod.analysis.replay import Replay, Replayer
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.parameter_sets import read_parameter_sets
+from hivmod.inputs.scenario_files import BASELINE
+from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.settings import Setting
+from hivmod.stages.context import Context
+from hivmod.stages.replaying import warn_of_caps
+
+log = logging.getLogger(__name__)
+
+# Every indicator of every population makes about 200,000 rows a draw, so batches are small.
+_BATCH = 16
+
+
+def simulate(
+    setting: Setting,
+    parameters: InputFile | str | Path,
+    scenarios: Sequence[str | Path],
+    context: Context,
+) -> Iterator[pd.DataFrame]:
+    """The output table, in parts. Inputs are checked before this returns."""
+    draws, values, warnings = read_parameter_sets(parameters, setting)
+    chosen = [one for _, found in load_scenarios(setting, scenarios) for one in found]
+    for warning in warnings:
+        log.warning("%s", warning)
+    model = setting.model
+    ages = dict.fromkeys(
+        [model.all_ages, *model.reported_ages, *sorted(x.age for x in setting.targets)]
+    )
+    kinds = [(x, who, age) for x in model.indicators for who in model.populations for age in ages]
+    replayer = Replayer(setting, kinds)
+    yearly = replayer.yearly(kinds, setting.years)
+
+    def parts() -> Iterator[pd.DataFrame]:
+        for one in chosen:
+            warn_of_caps(one, [Replay(replayer, draws, values)])
+        for first in range(0, len(draws), _BATCH):
+            context.progress("Simulating", first / len(draws))
+            replay = Replay(replayer, draws[first : first + _BATCH], values[first : first + _BATCH])
+            for name, changes in [(BASELINE, ()), *((one.name, one.changes) for one in chosen)]:
+                with context.here():
+                    readings = replay.read(changes, yearly.times)
+                yield yearly.frame(replay.draws, name, readings)
+        context.progress("Simulating", 1.0)
+
+    return parts()

@@ -1,0 +1,120 @@
+"""A run folder's paths, its record (run.json) and its locks."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from filelock import FileLock, Timeout
+
+from hivmod.atomic import PARTIAL, write_bytes
+from hivmod.errors import IncompleteError, InputError
+
+Record: TypeAlias = dict[str, Any]
+
+FORMAT = 1
+_KEYS = {"setting", "seed", "sample", "identity", "fingerprint", "stages"}
+# Other tasks may be writing; only a temporary file this old is surely a dead one's.
+_ABANDONED_SECONDS = 3600
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.record_file = self.path / "run.json"
+        self.inputs = self.path / "inputs"
+        self.samples = self.path / "samples"
+        self.checkpoints = self.path / "checkpoints"
+        self.posterior = self.path / "posterior.parquet"
+        self.scenarios = self.path / "scenarios"
+        self.impact_draws = self.path / "impact_draws"
+        self.impacts = self.path / "impacts.parquet"
+        self.impacts_csv = self.path / "impacts.csv"
+        self.report = self.path / "report.html"
+        self.report_files = self.path / "report"
+
+    @property
+    def slurm(self) -> Path:
+        return self.path / "slurm"
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def scenario_input(self, name: str) -> Path:
+        return self.inputs / "scenarios" / f"{name}.toml"
+
+    def scenario_values(self, name: str) -> Path:
+        return self.scenarios / f"{name}.parquet"
+
+    def scenario_draws(self, name: str) -> Path:
+        return self.impact_draws / f"{name}.parquet"
+
+    def foreign_files(self) -> list[str]:
+        """Whatever already bears the name of something that a run writes."""
+        return [path.name for path in vars(self).values() if path != self.path and path.exists()]
+
+    def record(self) -> Record:
+        try:
+            record = json.loads(self.record_file.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(f"{self}: not a run folder, as it has no run.json.") from None
+        except ValueError:
+            record = None
+        if isinstance(record, dict) and record.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{self.record_file}: has format {record['format']}, but this hivmod reads format "
+                f"{FORMAT}. Upgrade hivmod."
+            )
+        if not isinstance(record, dict) or not record.keys() >= _KEYS:
+            raise InputError(f"{self.record_file}: damaged. Restore it, or use another folder.")
+        return record
+
+    def write_record(self, record: Record) -> None:
+        text = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False)
+        write_if_changed(self.record_file, f"{text}\n".encode())
+
+    @contextmanager
+    def editing(self) -> Iterator[Record]:
+        """The record, to change in place while other tasks wait."""
+        with self.record_lock():
+            record = self.record()
+            yield record
+            self.write_record(record)
+
+    def record_lock(self) -> AbstractContextManager[None]:
+        return self._lock(".record.lock", 300, "Another task has held run.json for five minutes")
+
+    def exclusive(self) -> AbstractContextManager[None]:
+        """Held by any command that is not a shard. The system releases it if the holder dies."""
+        return self._lock(".lock", 0, "Another hivmod command is using it")
+
+    @contextmanager
+    def _lock(self, name: str, seconds: float, busy: str) -> Iterator[None]:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(f"{self}: is a file, or lies under one; name a folder.") from None
+        lock = FileLock(self.path / name)
+        try:
+            lock.acquire(timeout=seconds)
+        except Timeout:
+            raise IncompleteError(f"{self}: busy. {busy}; try again later.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def remove_abandoned(self) -> None:
+        for path in self.path.rglob(f".*{PARTIAL}"):
+            with suppress(FileNotFoundError):
+                if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                    path.unlink()
+
+
+def write_if_changed(path: Path, content: bytes) -> None:
+    with suppress(FileNotFoundError):
+        if path.read_bytes() == content:
+            return
+    write_bytes(path, content)

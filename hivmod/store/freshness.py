@@ -1,0 +1,85 @@
+"""Which stages are up to date. Each records a digest of what it was made from and what it wrote."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from hivmod.digests import digest, file_digest
+from hivmod.store.folder import Record, RunFolder
+from hivmod.store.samples import Stock
+
+DONE, OUT_OF_DATE, NOT_RUN = "done", "out of date", "not run"
+
+
+def samples_basis(record: Record, stock: Stock) -> str:
+    return digest(record["identity"], record["sample"], stock.to_do)
+
+
+def files_digest(paths: Iterable[Path]) -> str:
+    return digest([file_digest(path) for path in paths])
+
+
+def fit_state(folder: RunFolder, record: Record, stock: Stock) -> str:
+    if not (fit := record["stages"].get("fit")):
+        return NOT_RUN
+    current = fit["based_on"] == samples_basis(record, stock)
+    return DONE if current and fit["wrote"] == file_digest(folder.posterior) else OUT_OF_DATE
+
+
+def scenario_basis(folder: RunFolder, record: Record, name: str) -> str:
+    posterior = record["stages"]["fit"]["wrote"]
+    return digest(posterior, record["setting"]["results"], file_digest(folder.scenario_input(name)))
+
+
+def scenario_files(folder: RunFolder, variants: Iterable[str]) -> list[Path]:
+    return [
+        path for x in variants for path in (folder.scenario_values(x), folder.scenario_draws(x))
+    ]
+
+
+def stale_scenarios(folder: RunFolder, record: Record) -> list[str]:
+    """The scenario files, and the baseline, whose stored results no longer hold."""
+    return [
+        name
+        for name, entry in record["stages"].get("scenarios", {}).items()
+        if entry["based_on"] != scenario_basis(folder, record, name)
+        or entry["wrote"] != files_digest(scenario_files(folder, entry["variants"]))
+    ]
+
+
+def impacts_basis(folder: RunFolder, record: Record) -> str:
+    return digest(
+        record["stages"].get("scenarios"), files_digest([folder.impacts, folder.impacts_csv])
+    )
+
+
+def scenario_state(folder: RunFolder, record: Record, fit: str) -> str:
+    if "scenarios" not in record["stages"]:
+        return NOT_RUN
+    summarised = record["stages"].get("impacts") == impacts_basis(folder, record)
+    return (
+        DONE if fit == DONE and summarised and not stale_scenarios(folder, record) else OUT_OF_DATE
+    )
+
+
+def report_basis(folder: RunFolder, record: Record) -> str:
+    earlier = [record["stages"].get(stage) for stage in ("fit", "scenarios", "impacts")]
+    return digest(earlier, record["setting"], file_digest(folder.report))
+
+
+def report_state(folder: RunFolder, record: Record, scenario: str) -> str:
+    if "report" not in record["stages"]:
+        return NOT_RUN
+    current = record["stages"]["report"] == report_basis(folder, record)
+    return DONE if current and scenario == DONE else OUT_OF_DATE
+
+
+def stage_states(folder: RunFolder, record: Record, stock: Stock) -> dict[str, str]:
+    fit = fit_state(folder, record, stock)
+    scenario = scenario_state(folder, record, fit)
+    sample = "incomplete" if stock.to_do else DONE
+    return {
+        "sample": sample,
+        "fit": fit,
+        "scenario": scenario,
+        "report": report_state(folder, record, scenario),
+    }

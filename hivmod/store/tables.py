@@ -1,0 +1,55 @@
+"""Writing tables as CSV or Parquet, whole or not at all."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hivmod.atomic import replacing
+from hivmod.errors import InputError
+from hivmod.spreadsheets import inert
+
+
+def check_output(path: Path, *inputs: str | Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
+        raise InputError(f"{path}: name a file that ends in .csv or .parquet.")
+    if any(path.resolve() == Path(other).resolve() for other in inputs):
+        raise InputError(f"{path}: is also an input; write to another file.")
+
+
+def write_table(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+    """Parts, all with the same columns, are written one at a time to keep memory flat."""
+    frames = [parts] if isinstance(parts, pd.DataFrame) else parts
+    with replacing(path) as temporary:
+        if path.suffix.lower() == ".parquet":
+            _write_parquet(temporary, frames)
+            return
+        with temporary.open("w", encoding="utf-8", newline="") as file:
+            for number, frame in enumerate(frames):
+                as_text(frame).to_csv(file, index=False, header=not number, lineterminator="\n")
+
+
+def _write_parquet(path: Path, frames: Iterable[pd.DataFrame]) -> None:
+    writer = None
+    try:
+        for frame in frames:
+            table = pa.Table.from_pandas(frame, preserve_index=False)
+            # Categories save memory here, but readers expect plain text.
+            plain = [
+                f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f
+                for f in table.schema
+            ]
+            table = table.cast(pa.schema(plain))
+            writer = writer or pq.ParquetWriter(path, table.schema, compression="zstd")
+            writer.write_table(table)
+    finally:
+        if writer:
+            writer.close()
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """With no cell that a spreadsheet would run as a formula."""
+    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    return frame.assign(**{name: frame[name].map(inert) for name in texts}).rename(columns=inert)
