@@ -132,10 +132,17 @@ def equally_weighted(weights: Floats, size: int) -> Ints:
 
 
 def joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Several batches of draws as one table, with each impact's rows together."""
+    """Several batches of draws as one table, with each impact's rows together.
+
+    A ratio of something that a population never has, such as men's infant infections, is left out.
+    """
     frame = pd.concat(parts, ignore_index=True)
-    order = frame.groupby(KEYS, sort=False).ngroup().argsort(kind="stable")
-    return frame.iloc[order].reset_index(drop=True)
+    impact = frame.groupby(KEYS, sort=False).ngroup()
+    absent = (
+        frame["value"].isna() & (frame["numerator"] == 0) & (frame["comparator_numerator"] == 0)
+    )
+    kept = impact[~absent.groupby(impact).transform("all")]
+    return frame.loc[kept.sort_values(kind="stable").index].reset_index(drop=True)
 
 
 def summarise(draws: pd.DataFrame, weights: Floats, setting: Setting) -> pd.DataFrame:

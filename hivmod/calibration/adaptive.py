@@ -13,14 +13,25 @@ import numpy as np
 from scipy.special import ndtri
 
 from hivmod.arrays import Floats
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.billiards import Billiard
+from hivmod.calibration.emulator import training_size
+from hivmod.calibration.hamiltonian import (
+    FIRST_LEAPFROG_STEP,
+    SHORTEST_STRAIGHT_STEP,
+    Hamiltonian,
+    Measurable,
+)
+from hivmod.calibration.moves import CrossFitted, Gaussian, Kernel
 from hivmod.calibration.screening import hypercube
 from hivmod.calibration.streams import Stream, generator
 
-PARTICLES = 1024
+PARTICLES = 768
 KEPT = 0.3
-MOVES = 14
-FINAL_MOVES = 42
+# At each level, of each kind: Crank-Nicolson moves follow the narrowing cloud, and billiard moves
+# spread along its ridges.
+MOVES = 5
+# On arriving, particles move until they are nearly independent, by one kind of move or the other.
+FINAL_MOVES, FINAL_HAMILTONIAN_MOVES = 20, 8
 ACCEPTANCE = 0.25
 # The search gives up after this many levels, a passing share of about 1e-42, or once the
 # distance has stopped falling.
@@ -28,7 +39,7 @@ MOST_LEVELS = 80
 _STALLED_LEVELS, _STALLED_FALL = 6, 0.02
 
 
-class Constraint(Protocol):
+class Constraint(Measurable, Protocol):
     @property
     def dimension(self) -> int: ...
 
@@ -47,6 +58,7 @@ class Island:
     limits: Floats = field(default_factory=lambda: np.empty(0))
     log_share: float = 0.0
     step: float = 0.5
+    billiard_step: float = 0.5
 
     @property
     def arrived(self) -> bool:
@@ -82,13 +94,15 @@ def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) ->
     size = len(island.z)
     limit = _next_limit(island.distance)
     survivors = np.flatnonzero(island.distance <= limit)
-    copies = np.resize(rng.permutation(survivors), size)
+    copies = np.sort(np.resize(rng.permutation(survivors), size))
     z, distance = island.z[copies], island.distance[copies]
-    step, runs = island.step, island.runs
-    if problem.dimension:
-        shape = Gaussian.narrowed(z, len(survivors))
-        for _ in range(MOVES if limit else FINAL_MOVES):
-            proposed, log_ratio = shape.propose(z, step, rng)
+    step, billiard_step, runs = island.step, island.billiard_step, island.runs
+
+    def metropolis(kernel: Kernel, step: float, moves: int) -> float:
+        """Returns the step, tuned as it goes."""
+        nonlocal runs
+        for _ in range(moves):
+            proposed, log_ratio = kernel.propose(z, step, rng)
             # The prior's part of the test costs no run, so it comes first.
             tried = np.flatnonzero(np.log(rng.random(size)) < log_ratio)
             found = problem.distance(proposed[tried], limit)
@@ -96,10 +110,33 @@ def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) ->
             z[moved], distance[moved] = proposed[moved], found[found <= limit]
             step = min(1.0, step * np.exp(len(moved) / size - ACCEPTANCE))
             runs += len(tried)
+        return step
+
+    if problem.dimension:
+        straight = CrossFitted(lambda others: Gaussian.narrowed(others, len(survivors)), z)
+        billiard = CrossFitted(lambda others: Billiard(others, problem.offsets, len(survivors)), z)
+        emulated = not limit and step < SHORTEST_STRAIGHT_STEP and problem.is_smooth
+        for _ in range(MOVES if limit or emulated else FINAL_MOVES):
+            step = metropolis(straight, step, 1)
+            billiard_step = metropolis(billiard, billiard_step, 1)
+        if emulated:
+            metropolis(
+                Hamiltonian(problem, z, 0.0, Gaussian.narrowed(z, len(survivors)), rng),
+                FIRST_LEAPFROG_STEP,
+                FINAL_HAMILTONIAN_MOVES,
+            )
+            runs += training_size(problem.dimension)
     log_share = island.log_share + np.log(len(survivors) / size)
     limits = np.append(island.limits, limit)
     return replace(
-        island, z=z, distance=distance, runs=runs, limits=limits, log_share=log_share, step=step
+        island,
+        z=z,
+        distance=distance,
+        runs=runs,
+        limits=limits,
+        log_share=log_share,
+        step=step,
+        billiard_step=billiard_step,
     )
 
 

@@ -54,7 +54,7 @@ def imis(
         log_weights = log_target - log_mixture
         weights = normalised(log_weights)
         distinct = float(np.sum(1 - (1 - weights) ** keep))
-        converged = distinct >= DISTINCT_WANTED * keep
+        converged = bool(distinct >= DISTINCT_WANTED * keep)
         if converged or len(components) >= most_components:
             return Mixture(
                 z, weights, float(logsumexp(log_weights)), len(components), distinct, converged

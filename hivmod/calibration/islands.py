@@ -12,6 +12,7 @@ from hivmod.calibration.problem import FARTHEST, Problem
 
 # Draw numbers: island × this, plus the fit's position.
 DRAWS_PER_ISLAND = 1_000_000
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ def advance(
 
 
 def _harvest(problem: Problem, island: Harvest, wanted: int) -> Harvest:
-    candidates = problem.prior.from_normal(island.z)
+    # Relatives lie side by side, so take them from all along the line.
+    spread_out = np.argsort(np.arange(len(island.z)) * _GOLDEN_RATIO % 1)
+    candidates = problem.prior.from_normal(island.z[spread_out])
     while len(candidates) and (short := wanted - len(island.parameters)):
         batch, candidates = np.split(candidates, [short])
         check = problem.check(batch)

@@ -109,7 +109,12 @@ class Bridge:
 
     log_posterior: LogDensity
     shape: Gaussian
-    offsets: None = None
+    # No emulator is wanted: the approximation has already taken the curvature out.
+    is_smooth: bool = False
+
+    @property
+    def offsets(self) -> Floats:
+        return np.ones(len(self.shape.mean))
 
     def points(self, white: Floats) -> Floats:
         return self.shape.mean + white @ self.shape.root.T
@@ -120,5 +125,4 @@ class Bridge:
         return ratio
 
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
-        """None: the approximation has already taken the curvature out."""
         return np.empty((len(z), 0)), np.empty((len(z), 0))

@@ -1,12 +1,21 @@
 """Markov moves in coordinates where the prior is a standard normal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import log_standard_normal
+
+_FOLDS = 6
+
+
+class Kernel(Protocol):
+    def propose(self, z: Floats, step: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """New points, and the log of their acceptance ratio but for the likelihood's part."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,7 @@ class Gaussian:
         """The prior, except where the particles differ from it by more than noise would explain."""
         centre = z.mean(axis=0)
         variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(z.T)))
-        narrow = variance < _noise_limits(z.shape[1], effective_size)[0]
+        narrow = variance < noise_limits(z.shape[1], effective_size)[0]
         mean = np.where(np.abs(centre) > 3 / np.sqrt(effective_size), centre, 0)
         mean = mean + axes[:, narrow] @ (axes[:, narrow].T @ (centre - mean))
         return cls(mean, axes * np.sqrt(np.where(narrow, np.maximum(variance, 1e-12), 1)))
@@ -39,13 +48,16 @@ class Gaussian:
         mean = z.mean(axis=0)
         spread = np.maximum(((z - mean) @ axes).std(axis=0), 1e-9)
         variance, turned = np.linalg.eigh(np.atleast_2d(np.cov((((z - mean) @ axes) / spread).T)))
-        low, high = _noise_limits(z.shape[1], effective_size)
+        low, high = noise_limits(z.shape[1], effective_size)
         variance = np.where((variance < low) | (variance > high), np.maximum(variance, 1e-12), 1)
         return cls(mean, (axes * spread) @ (turned * np.sqrt(variance)))
 
+    @cached_property
+    def _whitening(self) -> Floats:
+        return np.linalg.inv(self.root).T
+
     def whiten(self, z: Floats) -> Floats:
-        white: Floats = (z - self.mean) @ np.linalg.inv(self.root).T
-        return white
+        return (z - self.mean) @ self._whitening
 
     def log_density(self, z: Floats) -> Floats:
         density: Floats = log_standard_normal(self.whiten(z)) - np.linalg.slogdet(self.root)[1]
@@ -54,7 +66,6 @@ class Gaussian:
     def propose(
         self, z: Floats, step: Floats | float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """New points, and the log of the prior's part in their acceptance ratio."""
         old = self.whiten(z)
         new = np.sqrt(1 - step**2) * old + step * rng.standard_normal(z.shape)
         proposed = self.mean + new @ self.root.T
@@ -62,7 +73,25 @@ class Gaussian:
         return proposed, density(proposed) - density(new) - density(z) + density(old)
 
 
-def _noise_limits(dimension: int, size: float) -> tuple[float, float]:
+class CrossFitted:
+    """Moves each run of particles with a kernel fitted to the others; relatives lie side by side.
+
+    A kernel that has seen the particles that it moves biases the passing share by tens of per cent.
+    """
+
+    def __init__(self, fit: Callable[[Floats], Kernel], z: Floats) -> None:
+        self._folds = np.array_split(np.arange(len(z)), _FOLDS)
+        self._kernels = [fit(np.delete(z, fold, axis=0)) for fold in self._folds]
+
+    def propose(self, z: Floats, step: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        parts = [
+            kernel.propose(z[fold], step, rng)
+            for kernel, fold in zip(self._kernels, self._folds, strict=True)
+        ]
+        return np.concatenate([x for x, _ in parts]), np.concatenate([ratio for _, ratio in parts])
+
+
+def noise_limits(dimension: int, size: float) -> tuple[float, float]:
     """The extreme eigenvalues that a sample of this size from a standard normal would show."""
     edge = min(float(np.sqrt(dimension / size)), 0.7)
     return (1 - edge) ** 2, (1 + edge) ** 2

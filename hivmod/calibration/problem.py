@@ -214,13 +214,15 @@ class Problem:
             margins = np.log([*(values / self.lower)[below], *(self.upper / values)[above]])
         return self.likelihood.residuals(self.modelled(values)).T, margins.reshape(-1, len(z)).T
 
+    @property
+    def is_smooth(self) -> bool:
+        return all(self.setting.priors[name].kind != "discrete" for name in self.prior.free)
+
     @cached_property
-    def offsets(self) -> Floats | None:
+    def offsets(self) -> Floats:
         """Added to its quantile, each makes a uniform parameter's value up to a factor."""
         priors = [self.setting.priors[name] for name in self.prior.free]
-        if any(prior.kind == "discrete" for prior in priors):
-            return None
-        return np.nan_to_num(np.array([x.low / (x.high - x.low) for x in priors])).clip(0.05, 10)
+        return np.array([min(max(0.05, x.low / (x.high - x.low)), 10) for x in priors])
 
 
 _problems: dict[str, Problem] = {}

@@ -13,8 +13,13 @@ from scipy.special import logsumexp
 
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration.diagnostics import effective_size, normalised
-from hivmod.calibration.hamiltonian import Hamiltonian, Measurable
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.hamiltonian import (
+    FIRST_LEAPFROG_STEP,
+    SHORTEST_STRAIGHT_STEP,
+    Hamiltonian,
+    Measurable,
+)
+from hivmod.calibration.moves import CrossFitted, Gaussian, Kernel
 
 PARTICLES = 500
 # Each stage keeps this share of the effective sample size.
@@ -23,8 +28,7 @@ ACCEPTANCE = 0.25
 # A stage's moves end when no coordinate is more correlated than this with its start, or at a cap.
 MEMORY = 0.3
 STRAIGHT_MOVES, HAMILTONIAN_MOVES = 100, 14
-# Straight moves are tried first. If their step settles below this, they would take too long.
-_TRIAL_MOVES, _SHORTEST_STEP = 6, 0.28
+_TRIAL_MOVES = 6
 FINAL_STAGES = 6
 MOST_STAGES = 300
 _CURVATURE_POINTS = 8
@@ -45,7 +49,7 @@ class Cloud:
     # The log of the mean likelihood over the starting distribution.
     log_evidence: float = 0.0
     step: float = 0.5
-    leapfrog_step: float = 0.05
+    leapfrog_step: float = FIRST_LEAPFROG_STEP
     stage: int = 0
     final_stages: int = 0
     # Their correlation with where they stood on reaching the posterior.
@@ -132,7 +136,7 @@ def _move(
 ) -> Cloud:
     z, log_likelihood = cloud.z.copy(), cloud.log_likelihood.copy()
 
-    def metropolis(kernel: Gaussian | Hamiltonian, step: float, moves: float) -> float:
+    def metropolis(kernel: Kernel, step: float, moves: float) -> float:
         """Returns the step, tuned as it goes."""
         for _ in range(math.ceil(moves)):
             proposed, log_ratio = kernel.propose(z, step, rng)
@@ -147,17 +151,20 @@ def _move(
                 break
         return step
 
-    shape = (
-        Gaussian.curved(z, _precision(problem, cloud, rng), size)
-        if cloud.power
-        else Gaussian.narrowed(z, size)
-    )
-    step, leapfrog_step = metropolis(shape, cloud.step, _TRIAL_MOVES), cloud.leapfrog_step
-    if step < _SHORTEST_STEP and cloud.power and (offsets := problem.offsets) is not None:
-        kernel = Hamiltonian(problem, offsets, z, cloud.power, shape, rng)
+    precision = _precision(problem, cloud, rng) if cloud.power else None
+
+    def shape(particles: Floats) -> Gaussian:
+        if precision is None:
+            return Gaussian.narrowed(particles, size)
+        return Gaussian.curved(particles, precision, size)
+
+    straight = CrossFitted(shape, z)
+    step, leapfrog_step = metropolis(straight, cloud.step, _TRIAL_MOVES), cloud.leapfrog_step
+    if step < SHORTEST_STRAIGHT_STEP and cloud.power and problem.is_smooth:
+        kernel = Hamiltonian(problem, z, cloud.power, shape(z), rng)
         leapfrog_step = metropolis(kernel, leapfrog_step, HAMILTONIAN_MOVES * effort)
     else:
-        step = metropolis(shape, step, STRAIGHT_MOVES * effort)
+        step = metropolis(straight, step, STRAIGHT_MOVES * effort)
     return replace(
         cloud, z=z, log_likelihood=log_likelihood, step=step, leapfrog_step=leapfrog_step
     )

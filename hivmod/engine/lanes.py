@@ -12,6 +12,7 @@ from typing import Any, NoReturn, TypeAlias
 
 # A float, an array with one value per draw, or Lanes. Their arithmetic has no common static type.
 Number: TypeAlias = Any
+PLAIN = (float, int)
 
 
 class Varies(IntEnum):
@@ -29,7 +30,7 @@ def varies(value: Number) -> Varies:
 
 def is_constant(value: Number, constant: float) -> bool:
     """Whether a value is that constant for every draw at every time."""
-    return isinstance(value, float | int) and value == constant
+    return isinstance(value, PLAIN) and value == constant
 
 
 class Graph:
@@ -43,7 +44,8 @@ class Graph:
         return self._intern("load", (array, position), changes)
 
     def record(self, op: str, *operands: Number) -> Lanes:
-        return self._intern(op, operands, max(map(varies, operands)))
+        known = self._nodes.get((op, *operands))
+        return self._intern(op, operands, max(map(varies, operands))) if known is None else known
 
     def _intern(self, op: str, operands: tuple[Any, ...], changes: Varies) -> Lanes:
         key = (op, *operands)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from hivmod.engine.lanes import Lanes, Number, is_constant, varies
+from hivmod.engine.lanes import PLAIN, Lanes, Number, is_constant, varies
 
 # Far below one person, and its reciprocal is far from overflow in single precision.
 TINY = 1e-12
@@ -51,7 +51,7 @@ def power(base: Number, exponent: Number) -> Number:
 
 def if_below(x: Number, limit: Number, then: Number, otherwise: Number) -> Number:
     """`then` where x < limit, else `otherwise`."""
-    if isinstance(x, float | int) and isinstance(limit, float | int):
+    if isinstance(x, PLAIN) and isinstance(limit, PLAIN):
         return then if x < limit else otherwise
     if then is otherwise or (is_constant(then, 0) and is_constant(otherwise, 0)):
         return then

@@ -17,8 +17,8 @@ RK4 = Scheme((1 / 2, 1 / 2, 1, 1 / 6), classical=True)
 # The first stage is spent on stability, which reaches rates of 5.6 per step.
 STABILISED3 = Scheme((0.117, 1 / 3, 1 / 2, 1))
 
-# The same order with a stage more, stable for rates up to 8.9 per step.
-STABILISED3_LONG = Scheme((0.047, 0.1428, 1 / 3, 1 / 2, 1))
+# The same order with a stage more, stable for rates up to 9.5 per step.
+STABILISED3_LONG = Scheme((0.0515, 0.152, 1 / 3, 1 / 2, 1))
 
 # Second order, and stable for rates up to 5.4 per step: for a slow epidemic with some fast flows.
 STABILISED2 = Scheme((0.14, 1 / 2, 1))

@@ -179,7 +179,7 @@ def _scenario(
     return Scenario(
         name=file.name + re.sub(r"[^\w.+-]", "-", suffix),
         title=written.title or file.name,
-        variant=", ".join(f"{name} {value}" for name, value in shown.items()),
+        variant=", ".join(f"{name} {value.replace('_', ' ')}" for name, value in shown.items()),
         changes=changes,
         comparator=written.comparator.name if written.comparator else BASELINE,
         comparator_changes=other,

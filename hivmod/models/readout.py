@@ -81,4 +81,4 @@ class Readout:
         with np.errstate(all="ignore"):
             value = part(0)
             np.divide(value, part(1), out=value, where=self._is_ratio[which, None])
-        return value
+        return np.asarray(value)

@@ -69,7 +69,7 @@ def panels(
     legend: float = 0.3,
 ) -> tuple[Figure, list[Any]]:
     """Sizes are in inches. Automatic layout would take longer than the drawing."""
-    rows, titles, ticks = -(-count // columns), 0.42, 0.3
+    rows, titles, ticks = -(-count // columns), 0.5, 0.24
     whole = rows * (height + titles + ticks) + legend
     figure = Figure(figsize=(WIDTH, whole))
     width = (WIDTH - left - 0.25 - gap * (columns - 1)) / columns
@@ -86,13 +86,11 @@ def panels(
     return figure, axes
 
 
-def title(axes: Any, *lines: str, width: int = 36) -> None:
-    axes.set_title(
-        "\n".join(
-            textwrap.shorten(line, width, placeholder="…") if " " in line[:width] else line[:width]
-            for line in lines
-        )
-    )
+def title(axes: Any, *parts: str) -> None:
+    """Wrapped to the panel's width, in at most three lines."""
+    width = int(16 * (axes.get_position().width * WIDTH + 0.2))
+    lines = [line for part in parts for line in textwrap.wrap(part, width)]
+    axes.set_title("\n".join(lines[:3]))
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], columns: int = 5) -> None:

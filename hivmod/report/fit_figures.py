@@ -1,5 +1,6 @@
 """Figures of the fitted epidemic: against the data, the cascade, and the parameters."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,8 +15,8 @@ from hivmod.report.drawing import BLUE, COLOURS, DASHES, GREY, ORANGE, Picture
 from hivmod.report.results import Results
 
 Kind = tuple[str, str, str]
-_PER_FIGURE = 16
-_EPIDEMIC = ("prevalence", "incidence", "infections", "deaths", "infant_infections")
+_PER_FIGURE = 20
+_EPIDEMIC = ("prevalence", "incidence", "infections", "deaths")
 _TESTING = (
     "undiagnosed",
     "ever_tested",
@@ -42,8 +43,10 @@ def against_data(results: Results) -> Iterator[Picture]:
         {(x.indicator, x.population, x.age) for x in results.setting.targets},
         key=lambda x: (order.index(x[0]), x),
     )
-    for number, first in enumerate(range(0, len(kinds), _PER_FIGURE), 1):
-        shown = kinds[first : first + _PER_FIGURE]
+    # Whole rows, shared evenly, so that no figure is left with a single panel.
+    size = 4 * math.ceil(len(kinds) / math.ceil(len(kinds) / _PER_FIGURE) / 4)
+    for number, first in enumerate(range(0, len(kinds), size), 1):
+        shown = kinds[first : first + size]
         figure, panels = drawing.panels(len(shown), 4)
         keys: dict[str, Any] = {}
         for axes, kind in zip(panels, shown, strict=True):
@@ -88,10 +91,7 @@ def _panel(results: Results, axes: Any, kind: Kind) -> dict[str, Any]:
         if handle := _points(axes, [x for x in targets if x.fitted == fitted], scale, look):
             keys[name] = handle
     drawing.title(
-        axes,
-        label,
-        results.label(kind[1]) + (f", {kind[2]}" if kind[2] != model.all_ages else ""),
-        width=42,
+        axes, label, results.label(kind[1]) + (f", {kind[2]}" if kind[2] != model.all_ages else "")
     )
     drawing.over_time(axes, results.setting.years[0] - 0.5, last + 0.5)
     return keys
@@ -144,7 +144,7 @@ def _trends(
                 COLOURS[i % len(COLOURS)],
                 DASHES[i % len(DASHES)],
             )
-        drawing.title(axes, *filter(None, (heading, who)), width=150 // columns)
+        drawing.title(axes, *filter(None, (heading, who)))
         drawing.over_time(axes, max(years[0], since), years[-1])
     if len(keys) > 1:
         drawing.legend(figure, list(keys.values()), list(keys))
@@ -155,7 +155,7 @@ def epidemic(results: Results) -> Iterator[Picture]:
     model, counts = results.setting.model, results.setting.results.counts
     shown = [
         model.indicators[x]
-        for x in _EPIDEMIC[:4]
+        for x in _EPIDEMIC
         if x in model.indicators and (counts or model.indicators[x].denominator)
     ]
     cells = [
@@ -245,7 +245,7 @@ def life_table(results: Results) -> Iterator[Picture]:
                 columns={name: "median", f"{name}_low": "low", f"{name}_high": "high"}
             )
             handles.append(drawing.band(axes, curve, scale, COLOURS[i], DASHES[i]))
-        drawing.title(axes, heading, width=50)
+        drawing.title(axes, heading)
         drawing.over_time(axes, table["year"].min(), table["year"].max())
     drawing.legend(figure, handles, ["Women", "Men"])
     yield drawing.picture(

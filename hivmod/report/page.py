@@ -89,6 +89,8 @@ def _grid(results: Results, scenario: ScenarioResults, impacts: pd.DataFrame) ->
     }
     if len(scenario.variants) == 1:
         del columns["Scenario"]
+    if set(impacts["population"]) == {"all"}:
+        del columns["Population"]
     cells: dict[tuple[str, ...], dict[float, str]] = {}
     for x in impacts.itertuples():
         cells.setdefault(tuple(label(x) for label in columns.values()), {})[x.years] = (
@@ -101,16 +103,24 @@ def _grid(results: Results, scenario: ScenarioResults, impacts: pd.DataFrame) ->
     }
 
 
+def _in_words(results: Results, impact: Any) -> str:
+    median, _, interval = estimate_text(
+        impact.median, impact.low, impact.high, impact.unit
+    ).partition(" ")
+    unit = {"number": "", "proportion": "%", "%": "%"}.get(impact.unit, f" {impact.unit}")
+    meaning = results.outcomes[impact.outcome].meaning
+    return (
+        f"{meaning if meaning[:3].isupper() else meaning[0].lower() + meaning[1:]} {median}{unit} "
+        f"{interval}"
+    )
+
+
 def _headline(results: Results, scenario: ScenarioResults) -> dict[str, Any]:
     main = scenario.headline
     last = main[main["scenario"] == main["scenario"].iloc[-1]]
     last = last[last["years"] == last["years"].max()]
     first = last.iloc[0]
-    found = "; ".join(
-        f"{outcome_label(results.outcomes[x.outcome]).replace('(', 'in ').replace(')', '')}: "
-        f"{estimate_text(x.median, x.low, x.high, x.unit)}"
-        for x in last.head(3).itertuples()
-    )
+    found = "; ".join(_in_words(results, x) for x in last.head(3).itertuples())
     if len(scenario.variants) == 1:
         main = scenario.impacts[scenario.impacts["population"] == first["population"]]
     else:
@@ -123,6 +133,7 @@ def _headline(results: Results, scenario: ScenarioResults) -> dict[str, Any]:
         "variant": scenario.variants[first["scenario"]],
         "comparator": first["comparator"],
         "period": period_label(first["start"], first["years"]),
+        "who": results.label(first["population"]),
         "found": found,
         "grid": _grid(results, scenario, main),
     }

@@ -64,9 +64,9 @@ def impacts(results: Results, scenario: ScenarioResults) -> Picture:
             range(len(labels)), [label[:44] if axes is panels[0] else "" for label in labels]
         )
         axes.set_ylim(len(labels) - 0.5, -0.5)
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(FuncFormatter(drawing.compact))
-        drawing.title(axes, outcome_label(results.outcomes[name]), width=130 // len(names))
+        drawing.title(axes, outcome_label(results.outcomes[name]))
     drawing.legend(figure, handles, keys, columns=3)
     return drawing.picture(f"impacts-{scenario.name}", caption + ".", figure)
 
@@ -112,7 +112,7 @@ def trajectories(results: Results, scenario: ScenarioResults) -> Iterator[Pictur
                     len(shown) == 1,
                 )
             )
-        drawing.title(axes, label, results.label(who), width=42)
+        drawing.title(axes, label, results.label(who))
         drawing.over_time(axes, *years)
     drawing.legend(
         figure,

@@ -31,13 +31,13 @@ def testing_rates(
         key_population = people.group in KEY_POPULATIONS
         rate = base[people.cell]
         if people.infected:
-            rate *= p.rr_testing_plhiv_kp if key_population else p.rr_testing_plhiv_other
+            rate = rate * (p.rr_testing_plhiv_kp if key_population else p.rr_testing_plhiv_other)
         if people.stage == Stage.CD4_UNDER_200:
-            rate *= p.rr_testing_aids
+            rate = rate * p.rr_testing_aids
         if people.care == Care.NEVER_TESTED:
-            rate *= p.rr_testing_never_kp if key_population else p.rr_testing_never_other
+            rate = rate * (p.rr_testing_never_kp if key_population else p.rr_testing_never_other)
         if people.diagnosed:
-            rate *= p.rr_testing_diagnosed
+            rate = rate * p.rr_testing_diagnosed
         rate = _capped(data, now, levers.TESTING, rate, people.group)
         if people in substituted:
             rate = maximum(rate - substituted[people], 0.0)

@@ -66,8 +66,9 @@ def initial(
         for age in Age:
             state[uninfected(group, age)] = data.population * data.age_shares[age] * share
         _, not_active = data.not_yet_active.of(sex(group)).knots(p)[0]
-        state[NotYetActive(group)] = not_active * state[uninfected(group, Age.FROM_15)]
-        state[uninfected(group, Age.FROM_15)] -= state[NotYetActive(group)]
+        youngest = state[uninfected(group, Age.FROM_15)]
+        state[NotYetActive(group)] = youngest * not_active
+        state[uninfected(group, Age.FROM_15)] = youngest * (1 - not_active)
     return state
 
 

@@ -1,0 +1,75 @@
+"""The report's page and files."""
+
+import base64
+import html
+import re
+import shlex
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+from helpers import edit, hivmod, write
+
+from hivmod.report.wording import estimate_text, period_label
+
+HOSTILE = "<script>alert(1)</script> $x^$ & co"
+
+
+def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
+    edit(sis, "Example town", HOSTILE)
+    edit(sis.parent / "targets.csv", "Made up for the example", "=cmd() <b>")
+    write(
+        "=s.toml",
+        f'title = "{HOSTILE}"\nsweep.x = [0.1, 0.5]\n'
+        '[[change]]\nlever = "susceptibility"\nstart = 2020\ncut = "$x"',
+    )
+    hivmod("run", sis, "--out", "run", "--seed", 3)
+    hivmod("scenario", "run", "=s.toml")
+    hivmod("report", "run")
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    assert not re.search(r"<script|<b>|<link|src=\"(?!data:)", page)
+    assert page.count(html.escape(HOSTILE)) >= 3
+    pictures = [
+        ElementTree.fromstring(base64.b64decode(x)) for x in re.findall(r'base64,([^"]+)', page)
+    ]
+    assert len(pictures) == len(list(Path("run/report").glob("*.png"))) == 6
+    assert pd.read_csv("run/report/targets.csv")["source"][0] == "'=cmd() <b>"
+    impacts = pd.read_csv("run/impacts.csv")
+    assert impacts["scenario"][0] == "'=s_x-0.1"
+    last = impacts.query("outcome == 'infections_averted_pct'").iloc[-1]
+    assert estimate_text(last["median"], last["low"], last["high"], "%") in page
+
+    monkeypatch.chdir("run")
+    for command in html.unescape(re.search(r"<pre>(.*?)</pre>", page, re.DOTALL)[1]).splitlines():
+        hivmod(*shlex.split(command)[1:])
+    assert Path("repeat/impacts.csv").read_bytes() == Path("impacts.csv").read_bytes()
+
+
+def test_a_parameter_pressed_against_its_prior_is_named(sis):
+    edit(sis, "[0.1, 0.5]", "[0.27, 5]")
+    hivmod("run", sis, "--out", "run")
+    assert "outer twentieth of the prior for beta (low)" in Path("run/report.html").read_text(
+        encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ((1234.5, 987.6, 15678, "number"), "1,230 (990 to 15,680)"),
+        ((0.0437, 0.031, 0.052, "proportion"), "4.4 (3.1 to 5.2)"),
+        ((0.0, -0.0, 0.0, "%"), "0 (0 to 0)"),
+        ((float("nan"),) * 3 + ("%",), "n/a"),
+    ],
+)
+def test_estimates_are_rounded_together(values, text):
+    assert estimate_text(*values) == text
+
+
+def test_periods():
+    assert [period_label(2019.0, 3.0), period_label(2020.0, 1.0), period_label(2020.25, 1.0)] == [
+        "2019-2021",
+        "2020",
+        "1 year from 2020.25",
+    ]

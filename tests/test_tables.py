@@ -1,0 +1,234 @@
+"""Tables as people save them."""
+
+import codecs
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hivmod.errors import InputError
+from hivmod.inputs.files import InputFile
+from hivmod.inputs.numbers import parse_number
+from hivmod.inputs.settings import load_setting
+from hivmod.inputs.tables import read_table
+from hivmod.inputs.targets import read_targets
+from hivmod.store.tables import write_table
+
+MALI = load_setting("mali")
+CLEAN = pd.read_csv(ROOT / "targets" / "mali.csv", dtype=str, keep_default_na=False).iloc[::4]
+NUMBERS = ["estimate", "n", "ci_low", "ci_high", "lower", "upper"]
+
+
+def targets(content):
+    content = content if isinstance(content, bytes) else content.encode()
+    return read_targets(InputFile("t.csv", content), MALI.model, MALI.years)[0]
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@st.composite
+def saved_differently(draw):
+    table = CLEAN.sample(frac=1, random_state=draw(st.integers(0, 99))).assign(Remarque="été")
+    separator, comma, percent = (
+        draw(st.sampled_from(",;\t")),
+        draw(st.booleans()),
+        draw(st.booleans()),
+    )
+    space = draw(st.sampled_from(["", " ", "\u00a0"]))
+    is_share = table["indicator"].map(lambda name: MALI.model.indicators[name].is_share)
+
+    def respelt(cell, as_percent):
+        if cell and as_percent:
+            cell = f"{float(cell) * 100:.10g}{space}%"
+        elif cell.isdecimal():
+            cell = f"{int(cell):,}".replace(",", space)
+        return cell.replace(".", ",") if comma else cell
+
+    for column in NUMBERS:
+        table[column] = [
+            respelt(x, percent and share and column != "n")
+            for x, share in zip(table[column], is_share, strict=True)
+        ]
+    table["age"] = table["age"].str.replace("-", draw(st.sampled_from(["-", "–", " – "])))
+    case = draw(
+        st.sampled_from([str.lower, str.upper, lambda text: f" {text.title()} ".replace("_", " ")])
+    )
+    table = table.assign(
+        **{name: table[name].map(case) for name in ("indicator", "population", "role")}
+    )
+    table = table[draw(st.permutations(list(table)))].rename(columns=case)
+    text = draw(
+        st.sampled_from(["", "Cibles du Mali, 2024\n\n", f"sep={separator}\n"])
+    ) + table.to_csv(sep=separator, index=False, lineterminator="\n")
+    text += draw(
+        st.sampled_from(["", "\n\n", separator * 13 + "\n", "Source: enquêtes nationales\n"])
+    )
+    text = text.replace("\n", draw(st.sampled_from(["\n", "\r\n", "\r"])))
+    return text.encode(
+        draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]))
+    )
+
+
+@given(saved_differently())
+def test_every_way_of_saving_gives_the_clean_files_targets(content):
+    assert targets(content) == targets(CLEAN.to_csv(index=False))
+
+
+def test_a_workbook_gives_the_clean_files_targets():
+    typed = pd.read_csv(io.StringIO(CLEAN.to_csv(index=False))).astype(object)
+    rows = [["Title"], [], list(typed), *typed.where(typed.notna(), None).to_numpy().tolist()]
+    assert targets(workbook([["Read me first"]], rows)) == targets(CLEAN.to_csv(index=False))
+
+
+@given(
+    st.binary(max_size=300),
+    st.sampled_from(
+        [b"", b"indicator,population,year\n", b"PK\x03\x04", b"PAR1", codecs.BOM_UTF16]
+    ),
+)
+def test_no_bytes_give_anything_but_a_message(noise, head):
+    with pytest.raises(InputError, match=r"t\.csv"):
+        targets(head + noise)
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_a_written_float_reads_back_exactly(value):
+    assert parse_number(repr(value), frozenset(".")) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "marks", "value"),
+    [
+        ("2,5 %", "", 0.025),
+        ("12\u202f345", "", 12345),
+        ("1.234.567", "", 1234567),
+        ("1,234.5", "", 1234.5),
+        ("1.234,5", "", 1234.5),
+        ("0,234", ".", 0.234),
+        ("1,234", ",", 1.234),
+        ("1.234", ".", 1.234),
+        ("−1,5E-03", "", -0.0015),
+        ("1’200", "", 1200),
+    ],
+)
+def test_numbers(text, marks, value):
+    assert parse_number(text, frozenset(marks)) == value
+
+
+@pytest.mark.parametrize(
+    "text", ["1,234", "1 23", "1,23,456", "0.5²", "<0.1", "1-2", "1e999", "inf", "5 6%"]
+)
+def test_doubtful_numbers_are_refused(text):
+    with pytest.raises(ValueError, match=r"^is "):
+        parse_number(text, frozenset("."))
+
+
+HEADER = "indicator,population,age,year,estimate,n,lower,upper\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (
+            "prevalence,fsw,,2010,12.5,100,0,1",
+            r"row 2, column estimate: 12\.5 is not a proportion.*12\.5% or 0\.125",
+        ),
+        ('prevalence,fsw,,2010,0.1,"1,234",0,1', "column n: '1,234' is ambiguous"),
+        ("infections,all,,2010,18.100,,0,50000", "column estimate: '18.100' is ambiguous"),
+        ("prevalance,fsw,,2010,0.1,100,0,1", "Did you mean 'prevalence'"),
+        ("prevalence,fws,,2010,0.1,100,0,1", "Did you mean 'fsw'"),
+        ("prevalence,fsw,15-30,2010,0.1,100,0,1", "no age band '15-30'"),
+        ("prevalence,fsw,,2050,0.1,100,0,1", "outside the simulated years, 1970 to 2038"),
+        ("prevalence,fsw,,2010,0.1,100,0.3,0.2", "column lower: 0.3 is above upper"),
+        ("prevalence,fsw,,2010,0,1,100,0,1", "has 9 cells, but the header has 8"),
+        ('prevalence,"fsw,,2010,0.1,100,0,1', "quotation mark"),
+        ("prevalence;fsw;;2010;0.1;100;0;1", "row 2, column indicator"),
+        ("deaths,all,,2010,500,,,", "nothing to fit"),
+        ("prevalence,fsw,,2010,,,0,0.1\nprevalence,fsw,,2010,,,0.2,0.3", "rows 2 and 3: no value"),
+    ],
+)
+def test_a_bad_row_is_named(row, message):
+    with pytest.raises(InputError, match=message):
+        targets(HEADER + row)
+
+
+def test_a_misspelt_column_is_not_taken_for_an_extra_one():
+    with pytest.raises(InputError, match="unknown column 'uper'"):
+        targets(HEADER.replace("upper", "uper") + "prevalence,fsw,,2010,0.1,100,0,1")
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ([[["a", "b"], [1, "=A2+1"]]], "B2 holds a formula"),
+        ([[["a", "b"], [1, "#DIV/0!"]]], "B2 holds the error"),
+        ([[["a", "b"], [1, 2]]] * 2, "all hold such a table"),
+    ],
+)
+def test_what_a_workbook_would_hide_is_refused(sheets, message):
+    with pytest.raises(InputError, match=message):
+        read_table(InputFile("t.xlsx", workbook(*sheets)), ["a"], ["b"])
+
+
+def test_limits_on_size_are_refused():
+    with pytest.raises(InputError, match="limit of 5,000 targets"):
+        targets(HEADER + "prevalence,fsw,,2010,0.1,100,0,1\n" * 5001)
+    with (
+        zipfile.ZipFile(
+            buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as archive,
+        archive.open("x", "w") as file,
+    ):
+        for _ in range(501):
+            file.write(bytes(2**20))
+    with pytest.raises(InputError, match="too large once unzipped"):
+        targets(buffer.getvalue())
+
+
+def test_the_ways_to_give_uncertainty():
+    rows = [
+        "prevalence,fsw,2001,0.2,100,,,,,",
+        "prevalence,fsw,2002,,100,20,,,,",
+        "prevalence,fsw,2003,0.2,500,,5,,,",
+        "prevalence,fsw,2004,0.2,,,,0.1216,0.2784,",
+        "deaths,all,2005,1000,,,,500,2000,yes",
+    ]
+    *shares, deaths = targets(
+        "indicator,population,year,estimate,n,positives,design_effect,ci_low,ci_high,likelihood\n"
+        + "\n".join(rows)
+    )
+    np.testing.assert_allclose(
+        [(x.term.observed, x.term.spread) for x in shares], [(0.2, 100)] * 4, rtol=1e-3
+    )
+    assert (deaths.term.family, deaths.term.spread) == (
+        "log_normal",
+        pytest.approx(np.log(2) / 1.96, rel=1e-4),
+    )
+
+
+def test_two_estimates_of_one_quantity_both_count():
+    found = targets(HEADER + "prevalence,fsw,,2010,0.1,100,0,1\nprevalence,fsw,,2010,0.2,50,0,1")
+    assert [x.term.observed for x in found] == [0.1, 0.2]
+
+
+def test_text_stays_text_in_a_csv_and_reads_back(tmp_path):
+    write_table(
+        path := tmp_path / "out.csv",
+        pd.DataFrame({"note": ["=1+1", "@x", "plain"], "value": [-1.5, 2, 3]}),
+    )
+    assert path.read_text().splitlines()[1:3] == ["'=1+1,-1.5", "'@x,2.0"]
+    assert read_table(path, ["note", "value"]).rows[0].text("note") == "=1+1"
