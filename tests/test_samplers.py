@@ -28,12 +28,12 @@ class Corner:
 def search(problem, index):
     island = adaptive.start(problem, 1, index)
     while not (island.arrived or island.stalled):
-        island = adaptive.next_level(problem, island, 1, index)
+        island = adaptive.next_level(problem, island, 1, index, moves=5)
     return island
 
 
 def test_the_adaptive_search_recovers_the_passing_share_and_the_marginals():
-    islands = [search(Corner(), index) for index in range(8)]
+    islands = [search(Corner(), index) for index in range(16)]
     assert np.mean([np.exp(x.log_share) for x in islands]) == pytest.approx(Corner.share, rel=0.25)
     z = np.concatenate([x.z for x in islands])
     marginals = [

@@ -27,11 +27,8 @@ from hivmod.calibration.streams import Stream, generator
 
 PARTICLES = 768
 KEPT = 0.3
-# At each level, of each kind: Crank-Nicolson moves follow the narrowing cloud, and billiard moves
-# spread along its ridges.
-MOVES = 5
 # On arriving, particles move until they are nearly independent, by one kind of move or the other.
-FINAL_MOVES, FINAL_HAMILTONIAN_MOVES = 20, 8
+FINAL_EFFORT, FINAL_HAMILTONIAN_EFFORT = 4, 2
 ACCEPTANCE = 0.25
 # The search gives up after this many levels, a passing share of about 1e-42, or once the
 # distance has stopped falling.
@@ -88,7 +85,9 @@ def start(problem: Constraint, seed: int, index: int, particles: int = PARTICLES
     return Island(z, problem.distance(z), particles)
 
 
-def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) -> AnyIsland:
+def next_level(
+    problem: Constraint, island: AnyIsland, seed: int, index: int, moves: int
+) -> AnyIsland:
     """After arriving, further levels only move the particles on, to give fresh fits."""
     rng = generator(seed, Stream.ISLAND, index, len(island.limits) + 1)
     size = len(island.z)
@@ -98,10 +97,10 @@ def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) ->
     z, distance = island.z[copies], island.distance[copies]
     step, billiard_step, runs = island.step, island.billiard_step, island.runs
 
-    def metropolis(kernel: Kernel, step: float, moves: int) -> float:
+    def metropolis(kernel: Kernel, step: float, count: int) -> float:
         """Returns the step, tuned as it goes."""
         nonlocal runs
-        for _ in range(moves):
+        for _ in range(count):
             proposed, log_ratio = kernel.propose(z, step, rng)
             # The prior's part of the test costs no run, so it comes first.
             tried = np.flatnonzero(np.log(rng.random(size)) < log_ratio)
@@ -116,14 +115,15 @@ def next_level(problem: Constraint, island: AnyIsland, seed: int, index: int) ->
         straight = CrossFitted(lambda others: Gaussian.narrowed(others, len(survivors)), z)
         billiard = CrossFitted(lambda others: Billiard(others, problem.offsets, len(survivors)), z)
         emulated = not limit and step < SHORTEST_STRAIGHT_STEP and problem.is_smooth
-        for _ in range(MOVES if limit or emulated else FINAL_MOVES):
+        # Crank-Nicolson moves follow the narrowing cloud; billiard moves spread along its ridges.
+        for _ in range(moves if limit or emulated else FINAL_EFFORT * moves):
             step = metropolis(straight, step, 1)
             billiard_step = metropolis(billiard, billiard_step, 1)
         if emulated:
             metropolis(
                 Hamiltonian(problem, z, 0.0, Gaussian.narrowed(z, len(survivors)), rng),
                 FIRST_LEAPFROG_STEP,
-                FINAL_HAMILTONIAN_MOVES,
+                FINAL_HAMILTONIAN_EFFORT * moves,
             )
             runs += training_size(problem.dimension)
     log_share = island.log_share + np.log(len(survivors) / size)

@@ -33,7 +33,7 @@ def advance(
         return Harvest(
             begun.z, begun.distance, begun.runs, parameters=np.empty((0, len(problem.prior.names)))
         )
-    island = adaptive.next_level(problem, island, seed, index)
+    island = adaptive.next_level(problem, island, seed, index, problem.setting.sample.moves)
     if island.arrived:
         island = _harvest(problem, island, wanted)
     hopeless = island.stalled or island.refused > 3 * (wanted + len(island.z))

@@ -30,6 +30,8 @@ class SampleOptions(Section):
     draws: Annotated[Count, Field(le=10**10)] = 1_000_000
     fits: Annotated[Count, Field(le=10**6)] = 1_000
     islands: Annotated[Count, Field(le=10_000)] = 4
+    # Of each kind, at each level of the adaptive search. More make islands agree better.
+    moves: Annotated[Count, Field(le=1_000)] = 5
 
 
 class FitOptions(Section):

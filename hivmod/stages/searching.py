@@ -61,6 +61,6 @@ def search_summary(
         if agreement.max() > ISLANDS_DISAGREE:
             summary["warnings"].append(
                 f"The islands disagree on {free[agreement.argmax()]} (R-hat "
-                f"{agreement.max():.2f}). Add islands, and raise --fits in proportion."
+                f"{agreement.max():.2f}). Raise `moves` under [sample]."
             )
     return summary

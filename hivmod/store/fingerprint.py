@@ -18,6 +18,7 @@ def inputs_fingerprint(setting: Setting) -> dict[str, str]:
         "model": setting.model_name,
         "first_year": str(setting.years[0]),
         "refine": str(setting.refine),
+        "moves": str(setting.sample.moves),
     }
     for name, prior in setting.priors.items():
         numbers = (
