@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from hivmod.analysis import impacts
 from hivmod.analysis.replay import Replay, Replayer
@@ -97,15 +98,18 @@ def _results(
 
 
 def _yearly(path: Path, weights: np.ndarray, setting: Setting) -> pd.DataFrame:
-    values = pd.read_parquet(path, read_dictionary=["scenario", *KIND])
-    parts = []
-    for _, rows in values.groupby("scenario", observed=True, sort=False):
-        by_draw = rows["value"].to_numpy().reshape(len(weights), -1)
+    """Every draw has the same rows, so only the first one's labels are read."""
+    values = pd.read_parquet(path, columns=["scenario", "value"], read_dictionary=["scenario"])
+    size = len(values) // (len(weights) * values["scenario"].nunique())
+    with pq.ParquetFile(path) as file:
+        labels = next(file.iter_batches(size, columns=[*KIND, "year"])).to_pandas()
+    labels, parts = labels.astype(dict.fromkeys(KIND, str)), []
+    for name, rows in values.groupby("scenario", observed=True, sort=False)["value"]:
+        by_draw = rows.to_numpy().reshape(len(weights), size)
         median, low, high = impacts.quantiles(by_draw.T, weights, setting.results.interval)
-        labels = rows.iloc[: by_draw.shape[1]][["scenario", *KIND, "year"]].astype(
-            dict.fromkeys(["scenario", *KIND], str)
-        )
-        parts.append(labels.assign(median=median, low=low, high=high))
+        part = labels.assign(median=median, low=low, high=high)
+        part.insert(0, "scenario", str(name))
+        parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
 

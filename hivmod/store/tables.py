@@ -11,6 +11,8 @@ from hivmod.atomic import replacing
 from hivmod.errors import InputError
 from hivmod.spreadsheets import inert
 
+_ROWS_AT_ONCE = 2**19
+
 
 def check_output(path: Path, *inputs: str | Path) -> None:
     if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
@@ -41,9 +43,9 @@ def _write_parquet(path: Path, frames: Iterable[pd.DataFrame]) -> None:
                 f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f
                 for f in table.schema
             ]
-            table = table.cast(pa.schema(plain))
-            writer = writer or pq.ParquetWriter(path, table.schema, compression="zstd")
-            writer.write_table(table)
+            writer = writer or pq.ParquetWriter(path, pa.schema(plain), compression="zstd")
+            for first in range(0, len(table), _ROWS_AT_ONCE):
+                writer.write_table(table.slice(first, _ROWS_AT_ONCE).cast(writer.schema))
     finally:
         if writer:
             writer.close()
