@@ -31,7 +31,7 @@ def problem_and_fits():
     return problem, z[np.isfinite(problem.log_likelihood(z))]
 
 
-def repeat(seed, particles=smc.PARTICLES):
+def repeat(seed, particles=250):
     """Whether each parameter's and each prevalence's interval covers its true value."""
     problem, fits = problem_and_fits()
     rng = np.random.default_rng([1, seed])

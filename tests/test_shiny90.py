@@ -15,6 +15,7 @@ import hivmod as api
 from hivmod.analysis.life_table import life_table
 from hivmod.calibration.problem import Problem
 from hivmod.engine.system import Parameters
+from hivmod.errors import InputError
 from hivmod.inputs.files import InputFile
 from hivmod.inputs.settings import load_setting
 from hivmod.inputs.spectrum.testing_data import SURVEY_COLUMNS, programme_targets, survey_targets
@@ -193,6 +194,19 @@ def test_each_survey_gives_its_most_detailed_rows():
     )
     assert [x.row for x in found] == [2, 4, 6, 8, 9, 10]
     assert {x.term.spread for x in found} == {100}
+
+
+def test_surveys_without_names_are_told_apart_by_year():
+    rows = "X,,2010,15-24,male,positive,0.5,0.05\nX,,2015,15-49,male,positive,0.6,0.05"
+    text = f"{','.join(SURVEY_COLUMNS[:8])}\n{rows}"
+    found, _ = survey_targets(InputFile("s.csv", text.encode()), None, range(1995, 2020), False)
+    assert [x.last_year for x in found] == [2010, 2015]
+
+
+def test_a_row_without_its_country_is_not_dropped():
+    text = b"country,year,sex,tot,totpos\nX,2015,both,1000,50\n,2016,both,400,9"
+    with pytest.raises(InputError, match="row 3, column country"):
+        programme_targets(InputFile("p.csv", text), "X", range(1995, 2020))
 
 
 def test_programme_rows_by_sex_replace_those_for_both():

@@ -232,3 +232,24 @@ def test_text_stays_text_in_a_csv_and_reads_back(tmp_path):
     )
     assert path.read_text().splitlines()[1:3] == ["'=1+1,-1.5", "'@x,2.0"]
     assert read_table(path, ["note", "value"]).rows[0].text("note") == "=1+1"
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#NOM?", "#####"])
+def test_a_spreadsheet_error_in_the_first_column_is_no_comment(error):
+    text = f"lower,indicator,population,year\n#0.1,prevalence,all,2000\n{error},prevalence,all,2001"
+    with pytest.raises(InputError, match="row 3, column lower") as refusal:
+        targets(text)
+    assert "row 2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "content", ["Москва".encode("cp1251"), "北京".encode("gbk"), "Côte ".encode() + b"\xe9"]
+)
+def test_another_code_page_is_refused_and_not_garbled(content):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        InputFile("t.csv", content).text()
+
+
+def test_french_punctuation_reads_from_windows_1252():
+    text = "«\xa0été\xa0» créée – l’Œuvre… São Tomé, Conceição"
+    assert InputFile("t.csv", text.encode("cp1252")).text() == text

@@ -37,6 +37,8 @@ def read_document(path: Any) -> Document:
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid TOML: a value is too deep or too long.") from None
     version = document.pop("format", FORMAT)
+    if type(version) is not int:
+        raise InputError(f"{path}: format: write a whole number with no quotes, such as {FORMAT}.")
     if version != FORMAT:
         raise InputError(
             f"{path}: format: this hivmod reads format {FORMAT}, not {version!r}. Upgrade hivmod."

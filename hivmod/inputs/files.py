@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,9 @@ from hivmod.errors import InputError
 MEGABYTE = 2**20
 LARGEST_FILE = 100 * MEGABYTE
 LARGEST_UNZIPPED = 500 * MEGABYTE
+# Any bytes decode as Windows-1252, but Western text has no long run of accented letters, as other
+# code pages give, nor the pairs of a damaged UTF-8 file.
+_NOT_WESTERN = re.compile(rb"[\x81-\x84\x86-\x90\x98-\x9f\xa1-\xff]{4}|\xc3[\x80-\xbf]|\xe2\x80")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class InputFile:
                 # Joined files carry marks in the middle; old editors end with Ctrl-Z.
                 text = text.replace("\ufeff", "").rstrip("\0\x1a")
                 return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        raise InputError(f"{self.name}: not a text file, or damaged. Save it again as UTF-8.")
+        raise InputError(
+            f"{self.name}: not a text file, damaged, or in an unknown encoding. Save it as UTF-8."
+        )
 
     def _encodings(self) -> list[str]:
         head = self.content[:200]
@@ -53,7 +59,7 @@ class InputFile:
             return ["utf-16"]
         if head.count(0) > len(head) // 3:
             return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-        return ["utf-8", "cp1252", "latin-1"]
+        return ["utf-8"] if _NOT_WESTERN.search(self.content) else ["utf-8", "cp1252", "latin-1"]
 
     def archive(self) -> zipfile.ZipFile:
         """Opened as a zip, if it is one and unpacks to a sane size."""

@@ -179,7 +179,7 @@ def _scenario(
     return Scenario(
         name=file.name + re.sub(r"[^\w.+-]", "-", suffix),
         title=written.title or file.name,
-        variant=", ".join(f"{name} {value.replace('_', ' ')}" for name, value in shown.items()),
+        variant=", ".join(_in_words(name, value, written) for name, value in shown.items()),
         changes=changes,
         comparator=written.comparator.name if written.comparator else BASELINE,
         comparator_changes=other,
@@ -187,6 +187,16 @@ def _scenario(
         outcomes=chosen,
         populations=tuple(dict.fromkeys(populations)),
     )
+
+
+def _in_words(name: str, value: str, written: _File) -> str:
+    """A swept value, worded for the key that it fills."""
+    keys = {key for change in written.change for key, x in change.items() if x == f"${name}"}
+    if keys == {"months"}:
+        return f"{value} months"
+    if keys == {"cut"}:
+        return f"{name.replace('_', ' ')} {100 * float(value):g}%"
+    return f"{name} {value}".replace("_", " ")
 
 
 def _filled(written: Any, values: dict[str, Any], where: str) -> Any:

@@ -185,7 +185,7 @@ def _fill(table: Table, grid: Grid, position: int, columns: list[str]) -> None:
         if number <= position:
             if len(filled) > 2 and len(cells) == len(header):
                 table.warnings.append(f"{where}: above the header, so not read.")
-        elif filled[0].startswith("#") or (len(filled) == 1 and _is_remark(filled[0])):
+        elif _is_remark(filled):
             table.warnings.append(f"{where}: taken as a remark, not data: {filled[0][:40]!r}.")
         elif any(cells[len(header) :]):
             table.problems.append(
@@ -197,6 +197,11 @@ def _fill(table: Table, grid: Grid, position: int, columns: list[str]) -> None:
             table.rows.append(Row(table, number, named))
 
 
-def _is_remark(text: str) -> bool:
-    """Words, such as 'Source: DHS 2018', and not a row whose separator differs."""
-    return bool(re.search(r"[^\W\d] +\S|: ", text)) and not re.search(r"[;,\t|]\S.*[;,\t|]", text)
+def _is_remark(filled: list[str]) -> bool:
+    """A # comment, or words such as 'Source: DHS 2018'; not a row whose separator differs."""
+    first, alone = filled[0], len(filled) == 1
+    if first.startswith("#"):
+        # A spreadsheet's error values start with # too.
+        return alone or not re.fullmatch(r"#(N/[AD]|\S+[!?]|#+)", first, re.IGNORECASE)
+    is_words = alone and re.search(r"[^\W\d] +\S|: ", first)
+    return bool(is_words) and not re.search(r"[;,\t|]\S.*[;,\t|]", first)

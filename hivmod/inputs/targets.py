@@ -14,6 +14,11 @@ from hivmod.models.evidence import Target, Term
 
 MOST_TARGETS = 5_000
 
+# The columns of a table of targets that hivmod writes.
+COLUMNS = [
+    *("indicator", "population", "age", "year", "estimate", "n", "ci_low", "ci_high"),
+    *("lower", "upper", "role", "source", "note"),
+]
 _REQUIRED = ("indicator", "population", "year")
 _VALUES = ("estimate", "ci_low", "ci_high", "lower", "upper")
 _OPTIONAL = (

@@ -36,7 +36,7 @@ def impacts(results: Results, scenario: ScenarioResults) -> Picture:
         table = table[table["scenario"].isin(shown)]
         if table["who"].nunique() > 1:
             series, table = "who", table[table["years"] == table["years"].min()]
-            caption += f", over the first {years_label(table['years'].min())}"
+            caption += f", over the first {years_label(table['years'].min()).removeprefix('1 ')}"
         else:
             table = table.assign(period=table["years"].map(years_label))
         caption += f", for {len(shown)} of {len(scenario.variants)} scenarios" * (

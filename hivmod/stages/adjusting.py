@@ -12,7 +12,7 @@ from hivmod.errors import InputError
 from hivmod.inputs import bundled
 from hivmod.inputs.documents import merged, read_document, validated
 from hivmod.inputs.tables import Row, key, read_table
-from hivmod.inputs.targets import tidy_span
+from hivmod.inputs.targets import COLUMNS, tidy_span
 from hivmod.models.data import Positive, Section
 
 log = logging.getLogger(__name__)
@@ -21,21 +21,6 @@ MOST_ROWS = 200
 _FEW_POINTS = 50
 _Beta = tuple[Positive, Positive]
 _ALIASES = {"positive": "positives", "tested": "n", "annee": "year"}
-_COLUMNS = [
-    "indicator",
-    "population",
-    "age",
-    "year",
-    "estimate",
-    "n",
-    "ci_low",
-    "ci_high",
-    "lower",
-    "upper",
-    "role",
-    "source",
-    "note",
-]
 
 
 class _Priors(Section):
@@ -83,7 +68,7 @@ def adjust_prevalence(file: str | Path, own_priors: str | Path | None = None) ->
         )
     for warning in table.warnings:
         log.warning("%s", warning)
-    frame = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[4:10], float))
+    frame = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[4:10], float))
     frame.loc[order, ["estimate", "ci_low", "ci_high"]] = adjusted.prevalence.round(6)
     return frame
 

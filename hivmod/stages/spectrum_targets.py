@@ -5,6 +5,7 @@ import pandas as pd
 from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.spectrum.projection import Projection
+from hivmod.inputs.targets import COLUMNS
 from hivmod.models.shiny90.epidemic import epidemic
 from hivmod.models.shiny90.strata import FIRST_AGE
 
@@ -74,20 +75,4 @@ def spectrum_targets(file: Projection, setting: Setting) -> pd.DataFrame:
         role=role,
         source=f"Spectrum {file.version}",
         note="The limits are placeholders; use the published bounds.",
-    )[
-        [
-            "indicator",
-            "population",
-            "age",
-            "year",
-            "estimate",
-            "n",
-            "ci_low",
-            "ci_high",
-            "lower",
-            "upper",
-            "role",
-            "source",
-            "note",
-        ]
-    ]
+    )[COLUMNS]

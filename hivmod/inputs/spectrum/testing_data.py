@@ -65,9 +65,15 @@ class _Estimate:
 
 def _own_rows(table: Table, country: str | None) -> list[Row]:
     countries = {key(row.text("country")): row.text("country") for row in table.rows}
+    if "" in countries and len(countries) > 1:
+        raise next(x for x in table.rows if not key(x.text("country"))).error(
+            "country", "is empty."
+        )
     if country is None and len(countries) > 1:
+        first = ", ".join(map(repr, list(countries.values())[:4]))
         raise InputError(
-            f"{table.name}: holds {len(countries)} countries. Name yours in the setting, "
+            f"{table.name}: holds {len(countries)} countries, such as {first}. Name yours in "
+            "the setting, "
             'under [data]: country = "..."'
         )
     if country is not None and countries and key(country) not in countries:
@@ -102,9 +108,8 @@ def survey_targets(
                     row.choice("sex", list(_SEXES)),
                     row.choice("hivstatus", list(_STATUSES)),
                 )
-                surveys.setdefault(row.text("surveyid"), []).append(
-                    _Estimate(row, row.text("surveyid"), sex, status, _age(row))
-                )
+                name = row.text("surveyid") or row.text("year")
+                surveys.setdefault(name, []).append(_Estimate(row, name, sex, status, _age(row)))
     targets = []
     for name, estimates in surveys.items():
         if not (chosen := _most_detailed(estimates)):
