@@ -309,6 +309,11 @@ def test_the_assay_adjustment_gives_table_a_as_target_rows():
     assert all(x.term for x in load_setting("mali", targets="adjusted.csv").targets)
 
 
+def test_a_row_of_totals_is_not_taken_for_a_survey():
+    write("raw.csv", "population,positives,n\nwomen,3,100\nmen,2,100\nTotal,5,200\n")
+    assert "row 4, column population" in refusal("adjust-prevalence", "raw.csv")
+
+
 def test_perfect_assays_leave_the_conjugate_posterior():
     write("raw.csv", "population,positives,n\nmsm,30,100\n")
     assert "far above the general prior" in refusal("adjust-prevalence", "raw.csv")

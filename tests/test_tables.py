@@ -248,6 +248,7 @@ def test_a_spreadsheet_error_in_the_first_column_is_no_comment(error):
 def test_another_code_page_is_refused_and_not_garbled(content):
     with pytest.raises(InputError, match="Save it as UTF-8"):
         InputFile("t.csv", content).text()
+    assert InputFile("a.DP", content + b",1.5").text(only_numbers_matter=True).endswith(",1.5")
 
 
 def test_french_punctuation_reads_from_windows_1252():

@@ -36,11 +36,11 @@ class InputFile:
             raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB.")
         return cls(str(path), content)
 
-    def text(self) -> str:
+    def text(self, only_numbers_matter: bool = False) -> str:
         """Decoded as its byte-order mark says; else as UTF-16, UTF-8 or Windows-1252."""
-        for encoding in self._encodings():
+        for encoding in self._encodings() + ["latin-1"] * only_numbers_matter:
             try:
-                text = self.content.decode(encoding)
+                text = self.content.removeprefix(codecs.BOM_UTF8).decode(encoding)
             except UnicodeError:
                 continue
             if "\0" not in text.rstrip("\0"):
@@ -59,7 +59,7 @@ class InputFile:
             return ["utf-16"]
         if head.count(0) > len(head) // 3:
             return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-        return ["utf-8"] if _NOT_WESTERN.search(self.content) else ["utf-8", "cp1252", "latin-1"]
+        return ["utf-8"] if _NOT_WESTERN.search(self.content) else ["utf-8", "cp1252"]
 
     def archive(self) -> zipfile.ZipFile:
         """Opened as a zip, if it is one and unpacks to a sane size."""

@@ -93,6 +93,8 @@ def _survey(row: Row, priors: _Priors) -> Survey:
         key(row.text("population")),
         {key(name): prior for name, prior in priors.prevalence.items()},
     )
+    if population in ("", "total"):
+        raise row.error("population", "name the group; a row of totals would count people twice.")
     prior = known.get(population) or known["fsw" if population.startswith("fsw") else "general"]
     # A prior made for the general population would drag a key population's estimate far down.
     if population not in known and stats.beta.ppf(

@@ -57,7 +57,7 @@ class Sheet:
                 f"{file.name}: not a Spectrum projection, or damaged: it has no "
                 f"{ending.upper()} file."
             )
-        self._lines = found.text().split("\n")
+        self._lines = found.text(only_numbers_matter=True).split("\n")
         self._tags: dict[str, int] = {}
         for number, line in enumerate(self._lines):
             if tag := re.match(r'"?<([^<>]+)>"?(,|$)', line):
