@@ -70,7 +70,7 @@ class Hamiltonian:
         slopes[:, : self._first_wall] *= np.sqrt(power)
         slopes = slopes[:, 1:].reshape(-1, z.shape[1])
         self._mass = np.eye(z.shape[1]) + slopes.T @ slopes / _GROUP
-        self._inverse_mass = np.linalg.inv(self._mass)
+        self._inverse_mass = np.asarray(np.linalg.inv(self._mass), np.float64)
         self._velocity_root = np.linalg.cholesky(self._inverse_mass)
 
     def _outputs(self, residuals: Floats, margins: Floats, particles: slice) -> Floats:

@@ -54,7 +54,7 @@ class Gaussian:
 
     @cached_property
     def _whitening(self) -> Floats:
-        return np.linalg.inv(self.root).T
+        return np.asarray(np.linalg.inv(self.root).T, np.float64)
 
     def whiten(self, z: Floats) -> Floats:
         return (z - self.mean) @ self._whitening

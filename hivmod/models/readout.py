@@ -73,7 +73,7 @@ class Readout:
         def part(side: int) -> Floats:
             series, first, last = (x[which, side] for x in (self._series, self._first, self._last))
             first, last = first - offset, last - offset
-            value = readings[last, series].astype(np.float64)
+            value: Floats = readings[last, series].astype(np.float64)
             counted = first != last
             value[counted] -= readings[first[counted], series[counted]]
             return value
