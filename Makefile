@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/hivmod run mali
 
+# The linear algebra is small, so more threads would only compete with the other test process.
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy finds cli/ under its installed name, hivmod.cli, through a folder of links.
 lint: $(VENV)/installed-test

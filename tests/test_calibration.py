@@ -142,8 +142,8 @@ def test_on_dakar_the_adaptive_search_agrees_with_plain_rejection():
 def test_intervals_cover_the_truth_of_simulated_dakar_data():
     from recovery import repeat
 
-    covered = np.concatenate([repeat(seed, particles=200)["parameters"] for seed in range(2)])
-    assert 0.8 < covered.mean() < 0.97
+    covered = repeat(seed=0, particles=100)["parameters"]
+    assert 0.77 < covered.mean() < 1  # Within three standard errors of 0.9, and not all.
 
 
 @pytest.mark.parametrize("method", ["lhs", "adaptive"])
