@@ -1,6 +1,6 @@
 """Unattended runs: scaling with cores, memory, `status`, and kills at random moments.
 
-python benchmarks/unattended.py [scaling] [memory] [status] [kills]
+python benchmarks/unattended.py [scaling] [control] [memory] [status] [kills]
 """
 
 import os
@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,18 @@ def scaling():
         f"2 million draws: 1 core {one}; 2 cores {two}; {one.seconds / two.seconds:.2f} times "
         "as fast"
     )
+
+
+def control():
+    """What the machine allows: two commands that share nothing, alone and then side by side."""
+
+    def screen(out):
+        return command("sample", "cote-divoire", "--draws", "1M", "--jobs", 1, "--out", out).seconds
+
+    alone = screen("alone")
+    with ThreadPoolExecutor(2) as pool:
+        together = max(pool.map(screen, ("left", "right")))
+    print(f"Two separate commands: {2 * alone / together:.2f} times the work of one")
 
 
 def memory():
@@ -91,6 +104,6 @@ def kills():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for part in (scaling, memory, status, kills):
+        for part in (scaling, control, memory, status, kills):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part()

@@ -104,8 +104,9 @@ def _yearly(path: Path, weights: np.ndarray, setting: Setting) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:
         labels = next(file.iter_batches(size, columns=[*KIND, "year"])).to_pandas()
     labels, parts = labels.astype(dict.fromkeys(KIND, str)), []
-    for name, rows in values.groupby("scenario", observed=True, sort=False)["value"]:
-        by_draw = rows.to_numpy().reshape(len(weights), size)
+    for name in values["scenario"].unique():
+        own = (values["scenario"] == name).to_numpy()
+        by_draw = values["value"].to_numpy()[own].reshape(len(weights), size)
         median, low, high = impacts.quantiles(by_draw.T, weights, setting.results.interval)
         part = labels.assign(median=median, low=low, high=high)
         part.insert(0, "scenario", str(name))
