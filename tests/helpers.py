@@ -13,6 +13,8 @@ from hivmod.cli import main
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+# Inputs that were once misread or misjudged.
+FAULTS = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "hivmod"]
 CASES = {
     "cote-divoire": "atlas",

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import FAULTS, ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,6 +16,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.files import InputFile
 from hivmod.inputs.numbers import parse_number
 from hivmod.inputs.settings import load_setting
+from hivmod.inputs.spans import parse_band, parse_years
 from hivmod.inputs.tables import read_table
 from hivmod.inputs.targets import read_targets
 from hivmod.store.tables import write_table
@@ -254,3 +255,149 @@ def test_another_code_page_is_refused_and_not_garbled(content):
 def test_french_punctuation_reads_from_windows_1252():
     text = "«\xa0été\xa0» créée – l’Œuvre… São Tomé, Conceição"
     assert InputFile("t.csv", text.encode("cp1252")).text() == text
+
+
+def read(source, setting=MALI):
+    file = InputFile("t.csv", source.encode()) if isinstance(source, str) else source
+    file = InputFile("t.xlsx", file) if isinstance(file, bytes) else file
+    file = file if isinstance(file, InputFile) else InputFile.read(file)
+    found, warnings = read_targets(file, setting.model, setting.years)
+    return sorted(found, key=lambda x: x.row), "\n".join(warnings)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        FAULTS / "other-headers.csv",
+        "Indicateur;Population;Sexe;Tranche d’âge;Année;Valeur (%);Taille de l'échantillon;"
+        "Effet de plan;Borne inférieure (%);Borne supérieure (%)\n"
+        "Prévalence du VIH;Ensemble;Femmes;15 à 24 ans;2012;1,1;4 000;2;0,5;2",
+        "Indicator,Gender,Age (years),Survey year,Value,Unit,N,DEFF,Lower bound,Upper bound\n"
+        "HIV prevalence,F,15-24,2012 DHS,11,per 1000,4000,2,5,20",
+        "indicator,group,Age group,year,estimate_pct,n,design effect,lower,upper\n"
+        "prevalence,Female,15-24,2012,1.1,4000,2,0.5,2",
+    ],
+)
+def test_usual_headers_sexes_and_units_are_read(source):
+    [x], _ = read(source)
+    assert (x.label, x.estimate, x.lower, x.upper) == (
+        "prevalence women 15-24 2012",
+        *(0.011, 0.005, 0.02),
+    )
+    assert x.term.spread == 2000
+
+
+def test_every_column_that_is_not_read_is_named():
+    _, said = read("indicator,population,year,upper,District,\nprevalence,fsw,2010,0.2,Kayes,7")
+    assert "'District'; F, which has no header are not read" in said
+    assert "'extra' is not read" in read_table(InputFile("t", b"a,extra\n1,2"), ["a"]).warnings[0]
+
+
+def test_a_column_under_its_own_name_comes_first_and_a_doubtful_one_is_said():
+    [x], said = read("indicator,population,group,year,Upper bound\nprevalence,fsw,A,2010,0.2")
+    assert (x.population, x.upper) == ("fsw", 0.2)
+    assert "'group' is not read" in said
+    assert "'Upper bound' is read as upper" in said
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("estimate,95% CI lower,95% CI upper", "12.3%,10.1%,14.5%"),
+        ("Estimate (%),Lower 95% CI (%),Upper 95% CI (%)", "12.3,10.1,14.5"),
+        ("estimate,IC à 95 %,unité", '"12,3","[10,1 ; 14,5]",%'),
+        ("estimate", "12.3 [10.1–14.5%]"),
+        ("estimate", '"12.3% (95% CI 10.1, 14.5)"'),
+        ("Estimate (%)", "12.3 (10.1 to 14.5)"),
+    ],
+)
+def test_confidence_intervals_as_printed(header, cells):
+    [x], _ = read(f"indicator,population,year,{header}\nprevalence,fsw,2018,{cells}")
+    assert (x.estimate, x.ci_low, x.ci_high, x.screens) == (0.123, 0.101, 0.145, False)
+
+
+@pytest.mark.parametrize(
+    ("indicator", "cells", "expected"),
+    [
+        ("incidence", "2.4,per 100 person-years", (0.024, None, None, None, None)),
+        ("incidence", "2.4,pour 1 000 personnes-années", (0.0024, None, None, None, None)),
+        ("incidence", '240,"per 100,000"', (0.0024, None, None, None, None)),
+        ("plhiv", "110,thousands", (110_000, None, None, None, None)),
+        ("plhiv", "1.2 million [980 000 - 1.4 million],", (1.2e6, 980_000, 1.4e6, None, None)),
+        ("deaths", "<500 [<200 - <1000],", (None, None, 1000, None, 500)),
+        ("diagnosed", ">95 [88 - >98],%", (None, 0.88, None, 0.95, None)),
+        ("prevalence", "1.5%,%", (0.015, None, None, None, None)),
+        ("prevalence", "(1.5),%", (0.015, None, None, None, None)),
+    ],
+)
+def test_units_and_bounds_as_unaids_and_dhs_print_them(indicator, cells, expected):
+    [x], _ = read(
+        f"indicator,population,year,role,estimate,unit\n{indicator},all,2018,check,{cells}"
+    )
+    assert (x.estimate, x.ci_low, x.ci_high, x.lower, x.upper) == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "message"),
+    [
+        ("estimate,unit", "prevalence,all,2018,1,furlongs", "unknown unit 'furlongs'"),
+        ("Estimate (%)", "deaths,all,2018,12", "does not suit deaths"),
+        ("estimate,unit", "prevalence,all,2018,1%,per 1000", "another unit too"),
+        ("Estimate (%),unit", "prevalence,all,2018,1,per 1000", "not the unit in the header"),
+        ("Estimate (%),lower,upper", "prevalence,all,2018,1,0.005,0.02", "lower: has no unit"),
+        ("estimate,n (%)", "prevalence,all,2018,1%,12", r"unknown column 'n \(%\)'"),
+        ("upper,sex", "prevalence,fsw,2018,0.2,male", "the men of fsw"),
+        ("upper", "prevalence,all,2001-06,0.2", "a month or a span"),
+        ("upper", "prevalence,all,2011-12-01,0.2", "write 2011-2012"),
+        ("upper,age", "prevalence,all,2018,0.2,15+", "The nearest is 15-59"),
+        ("upper,age", "prevalence,all,2018,0.2,50 ans et plus", "The nearest is 50-59"),
+        ("upper,age", "prevalence,all,2018,0.2,15-64", "The nearest is 15-59"),
+        ("upper,age", "prevalence,all,2018,0.2,All ages", "no age band"),
+    ],
+)
+def test_what_could_be_misread_is_refused(header, cells, message):
+    with pytest.raises(InputError, match=message):
+        read(f"indicator,population,year,{header}\n{cells}")
+
+
+def test_open_age_bands_are_read_where_the_model_has_them():
+    bands = ["15-49", "15-99", "50-99"]
+    typed = ["15+", "≥ 50", "50 and over", "15-100", "Adults (15–49)", "Total"]
+    assert [parse_band(x, bands) for x in typed] == [
+        *("15-99", "50-99", "50-99", "15-99", "15-49", "15-99")
+    ]
+
+
+def test_cells_as_people_type_them():
+    found, said = read(FAULTS / "typed-cells.csv")
+    assert [x.label.removeprefix("prevalence ") for x in found] == [
+        *("women 15-49 2011-2012", "women 15-49 2019-2020", "women 15-49 2012", "men 15-49 2012"),
+        *("on_art fsw 15-49 2018", "men 15-24 2018", "fsw 15-49 2018"),
+    ]
+    assert [x.term and x.term.spread for x in found] == [*[4000] * 4, 100, None, 400]
+    assert (found[5].estimate, found[5].upper) == (None, 0.001)
+    assert (found[6].estimate, found[6].ci_low, found[6].ci_high) == (0.123, 0.101, 0.145)
+    assert "row 9: its estimate is missing" in said
+    assert parse_years("1999-00") == (1999, 2000)
+
+
+def test_merged_cells_hold_in_each_of_their_rows():
+    merged, plain = (read(FAULTS / f"{name}.xlsx")[0] for name in ("merged-cells", "plain"))
+    assert [(x, x.size) for x in merged] == [(x, x.size) for x in plain]
+    assert not all(x.fitted for x in merged)
+
+
+def test_an_error_cell_is_refused_only_where_it_is_read():
+    with pytest.raises(InputError, match=r"cell [A-Z]\d+ holds the error #REF!"):
+        read(FAULTS / "error-cell.xls")
+    assert read(FAULTS / "error-on-another-sheet.xlsx")[0]
+
+
+def test_a_unit_is_not_applied_again_to_a_cell_formatted_as_a_percentage():
+    book = openpyxl.Workbook()
+    book.active.append(["indicator", "population", "year", "Estimate (%)", "n"])
+    book.active.append(["prevalence", "fsw", 2010, 0.123, 100])
+    book.active.append(["prevalence", "fsw", 2011, 12.3, 100])
+    book.active["D2"].number_format, book.active["D3"].number_format = "0.0%", '0.0"%"'
+    book.save(buffer := io.BytesIO())
+    assert [x.estimate for x in read(buffer.getvalue())[0]] == [0.123, 0.123]

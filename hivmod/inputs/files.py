@@ -22,6 +22,9 @@ class InputFile:
     # As messages should show it.
     name: str
     content: bytes
+    # Read with no merged cells, units or other names for columns, as hivmod 0.1 read it. A run that
+    # it fitted must still open with the targets that it was fitted to.
+    literal: bool = False
 
     @classmethod
     def read(cls, path: str | Path, limit: int = LARGEST_FILE) -> "InputFile":

@@ -6,7 +6,11 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 DASHES = "‐‑‒–—−"
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", ".", "-", "--", *DASHES}
+_MISSING = {
+    *("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "n.d."),
+    # UNAIDS prints dots, and DHS a star, for a value that is withheld.
+    *(".", "..", "...", "…", "*", "-", "--", *DASHES),
+}
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[\d.,' ]*?)(e[+-]?\d{1,3})? ?(%?)")
 # One mark before exactly three digits could be either a decimal mark or a thousands mark.
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

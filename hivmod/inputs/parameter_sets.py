@@ -27,8 +27,7 @@ def read_parameter_sets(
     needed = [name for name in priors if name not in optional]
     table = read_table(_as_rows(source), ["draw", *needed], [*optional, *_KNOWN_EXTRAS])
     table.warnings += [
-        f"{table.name}: ignored a column: {unknown('parameter', name, priors)}"
-        for name in table.ignored_columns
+        f"{table.name}: {unknown('parameter', name, priors)}" for name in table.header.unread
     ]
     rows: dict[int, tuple[Row, list[float]]] = {}
     for row in table.rows:

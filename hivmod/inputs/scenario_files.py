@@ -9,7 +9,8 @@ from typing import Any
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
 from hivmod.inputs.documents import Document, read_document
-from hivmod.inputs.tables import key, read_table
+from hivmod.inputs.tables import read_table
+from hivmod.inputs.vocabulary import key
 
 BASELINE = "baseline"
 MOST_CHANGES = 500

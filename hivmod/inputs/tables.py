@@ -1,8 +1,6 @@
 """The one reader of users' tables: finds the header, and gives cells by column name."""
 
-import difflib
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,29 +8,25 @@ from functools import cached_property
 from pathlib import Path
 
 from hivmod.errors import InputError, unknown
+from hivmod.inputs.cells import Exact, Faulty, cell_name, column_letters
 from hivmod.inputs.files import InputFile
-from hivmod.inputs.grids import Exact, Grid, grids
-from hivmod.inputs.numbers import DASHES, decimal_marks, is_missing, parse_number
-
-# A title and notes may stand above the header.
-_HEADER_WITHIN = 50
-
-
-def key(text: str) -> str:
-    """A name without its case, accents and spacing: ' Ever Tested' gives 'ever_tested'."""
-    letters = unicodedata.normalize("NFKD", text)
-    plain = "".join(char for char in letters if not unicodedata.combining(char))
-    return re.sub(rf"[\s_{DASHES}-]+", "_", plain.strip().casefold())
+from hivmod.inputs.grids import grids
+from hivmod.inputs.headers import Columns, Header, find_header, header_problems
+from hivmod.inputs.numbers import decimal_marks, is_missing, parse_number
+from hivmod.inputs.vocabulary import meant
 
 
 @dataclass
 class Table:
     name: str
-    columns: tuple[str, ...]
+    header: Header
     rows: list["Row"] = field(default_factory=list)
-    ignored_columns: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def columns(self) -> set[str]:
+        return self.header.found
 
     @cached_property
     def decimal_marks(self) -> frozenset[str]:
@@ -49,7 +43,7 @@ class Table:
 
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise InputError(*dict.fromkeys(self.problems))
 
 
 @dataclass(frozen=True)
@@ -72,8 +66,10 @@ class Row:
 
     def optional(self, column: str, is_count: bool = False) -> float | None:
         """The cell's number, or None if it is blank."""
-        if not (cell := self.text(column)):
-            return None
+        return self.parsed(column, cell, is_count) if (cell := self.text(column)) else None
+
+    def parsed(self, column: str, cell: str, is_count: bool = False) -> float:
+        """A number that is the column's cell, or a part of it."""
         try:
             if isinstance(cell, Exact):
                 return parse_number(cell, frozenset("."))
@@ -95,7 +91,10 @@ class Row:
 
     def share(self, column: str) -> float | None:
         value = self.optional(column)
-        if value is not None and not 0 <= value <= 1:
+        return None if value is None else self.checked_share(column, value)
+
+    def checked_share(self, column: str, value: float) -> float:
+        if not 0 <= value <= 1:
             hint = ""
             if 1 < value <= 100:
                 hint = f" If it is a percentage, write {value:g}% or {value / 100:g}."
@@ -103,15 +102,14 @@ class Row:
         return value
 
     def choice(self, column: str, valid: Sequence[str], default: str | None = None) -> str:
-        """The valid name that the cell spells, in any case or spacing."""
+        """The valid name that the cell spells, or is a usual word for."""
         cell = self.text(column)
         if not cell and default is not None:
             return default
         if not cell:
             raise self.error(column, f"is empty; write, for example, {valid[0]!r}.")
-        for name in valid:
-            if key(name) == key(cell):
-                return name
+        if name := meant(cell, valid):
+            return name
         raise self.error(column, unknown(column, cell[:60], valid))
 
 
@@ -121,80 +119,98 @@ def read_table(
     optional: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
     may_be_empty: bool = False,
+    measured: Sequence[str] = (),
 ) -> Table:
     """Read the named columns. Problems with single rows are left in `Table.problems`."""
     file = source if isinstance(source, InputFile) else InputFile.read(source)
-    names = {key(name): name for name in (*required, *optional)} | dict(aliases or {})
-    headers = [(grid, *_header(grid, names)) for grid in grids(file)]
-    complete = [found for found in headers if set(required) <= set(found[2])]
-    if len(sheets := [grid.sheet for grid, _, _ in complete if grid.sheet]) > 1:
-        raise InputError(
-            f"{file.name}: the sheets {', '.join(map(repr, sheets))} all hold such a table. "
-            "Keep one, or join them."
-        )
-    if not any(any(row) for grid, _, _ in headers for row in grid.rows) and not headers[0][0].fault:
-        raise InputError(f"{file.name}: the file is empty.")
-    grid, position, columns = max(complete or headers, key=lambda found: len(set(found[2])))
-    if grid.fault:
-        raise InputError(f"{file.name}, {grid.fault}")
-    header = grid.rows[position] if grid.rows else []
-    table = Table(file.name, tuple(filter(None, columns)))
-    table.ignored_columns = [a for a, b in zip(header, columns, strict=True) if a and not b]
-    _check_header(table, position + 1, required, optional)
-    _fill(table, grid, position, columns)
+    wanted = Columns(required, optional, aliases or {}, measured)
+    header = _chosen(file, wanted)
+    if problems := list(header_problems(header, wanted)):
+        raise InputError(*(f"{file.name}, row {header.position + 1}: {x}" for x in problems))
+    table = Table(file.name, header)
+    _fill(table, _with_marks(table, file))
     if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
         table.raise_problems()
     return table
 
 
-def _header(grid: Grid, names: Mapping[str, str]) -> tuple[int, list[str]]:
-    """The first row with the most known column names, and each of its cells' name, or ''."""
-    rows = [[names.get(key(cell), "") for cell in row] for row in grid.rows[:_HEADER_WITHIN]]
-    return max(enumerate(rows), key=lambda row: len(set(row[1]) - {""}), default=(0, []))
+def _chosen(file: InputFile, wanted: Columns) -> Header:
+    """The header of the sheet, or the delimiter, that gives the most columns."""
+    headers = [find_header(grid, wanted, file.literal) for grid in grids(file)]
+    complete = [header for header in headers if set(wanted.required) <= header.found]
+    if len(sheets := [x.grid.sheet for x in complete if x.grid.sheet]) > 1:
+        raise InputError(
+            f"{file.name}: the sheets {', '.join(map(repr, sheets))} all hold such a table. "
+            "Keep one, or join them."
+        )
+    if not any(any(row) for x in headers for row in x.grid.rows) and not headers[0].grid.fault:
+        raise InputError(f"{file.name}: the file is empty.")
+    header = max(complete or headers, key=lambda x: len(x.found))
+    if header.grid.fault:
+        raise InputError(f"{file.name}, {header.grid.fault}")
+    return header
 
 
-def _check_header(table: Table, row: int, required: Sequence[str], optional: Sequence[str]) -> None:
-    where = f"{table.name}, row {row}"
-    problems = [
-        f"{where}: the column {name!r} appears twice."
-        for name in dict.fromkeys(table.columns)
-        if table.columns.count(name) > 1
-    ]
-    absent = [name for name in (*required, *optional) if name not in table.columns]
-    for extra in table.ignored_columns:
-        # Ignoring a misspelt optional column would silently change the result.
-        bare = re.sub(r"_?(\(.*\)|\[.*\]|%)", "", key(extra))
-        for name in difflib.get_close_matches(bare, absent, n=1, cutoff=0.8):
-            problems.append(f"{where}: unknown column {extra!r}. Did you mean {name!r}?")
-            absent.remove(name)
-    if missing := [name for name in absent if name in required]:
-        listed = ", ".join(missing[:12]) + (", …" if len(missing) > 12 else "")
-        problems.append(f"{where}: the header lacks the column{'s' * (len(missing) > 1)} {listed}.")
-    if problems:
-        raise InputError(*problems)
+def _with_marks(table: Table, file: InputFile) -> list[list[str]]:
+    """The rows as a workbook shows them: a cell merged downwards stands in each of its rows."""
+    header, grid = table.header, table.header.grid
+    rows = [list(row) for row in grid.rows]
+    if grid.sheet and not grid.marks and not file.literal:
+        table.warnings.append(
+            f"{file.name}: merged cells, error cells and % formats cannot be seen in this kind "
+            "of workbook. If it has any, save it as .xlsx."
+        )
+    for (row, column), cell in grid.marks().items() if grid.marks else ():
+        if header.position < row < len(rows) and any(header.names[column : column + 1]):
+            rows[row][column] = cell
+    for first, last in grid.merged:
+        (top, left), (bottom, right) = first, last
+        if not header.position < top < len(rows) or left >= len(rows[top]):
+            continue
+        for cells in rows[top + 1 : bottom + 1]:
+            # A row that holds nothing of its own is only the lower half of a tall one.
+            cells[left] = rows[top][left] if any(cells) else ""
+        covered = list(filter(None, header.names[left + 1 : right + 1]))
+        if covered and rows[top][left] and sum(map(bool, rows[top])) > 1:
+            table.warnings.append(
+                f"{file.name}: cells {cell_name(first)} to {cell_name(last)} are merged across "
+                f"columns, so {', '.join(covered)} is read as blank there."
+            )
+    return rows
 
 
-def _fill(table: Table, grid: Grid, position: int, columns: list[str]) -> None:
-    header = grid.rows[position]
-    for number, cells in enumerate(grid.rows, 1):
+def _fill(table: Table, rows: list[list[str]]) -> None:
+    header, unread = table.header, set()
+    for number, cells in enumerate(rows, 1):
         filled = [cell for cell in cells if cell]
         where = f"{table.name}, row {number}"
-        if not filled or cells == header:
+        if not filled or cells == header.cells:
             continue
-        if number <= position:
-            if len(filled) > 2 and len(cells) == len(header):
+        if number <= header.position:
+            if len(filled) > 2 and len(cells) == len(header.cells):
                 table.warnings.append(f"{where}: above the header, so not read.")
+        elif faults := [cell for cell in cells if isinstance(cell, Faulty)]:
+            raise InputError(*(f"{table.name}: {fault}" for fault in faults))
         elif _is_remark(filled):
             table.warnings.append(f"{where}: taken as a remark, not data: {filled[0][:40]!r}.")
-        elif any(cells[len(header) :]):
+        elif any(cells[len(header.cells) :]):
             table.problems.append(
-                f"{where}: has {len(cells)} cells, but the header has {len(header)}. If a cell "
-                "holds the separator, as a decimal comma does, put it in double quotes."
+                f"{where}: has {len(cells)} cells, but the header has {len(header.cells)}. If a "
+                "cell holds the separator, as a decimal comma does, put it in double quotes."
             )
         else:
-            named = {name: cell for name, cell in zip(columns, cells, strict=False) if name}
-            table.rows.append(Row(table, number, named))
+            named = list(zip(header.names, cells, strict=False))
+            unread |= {i for i, (name, cell) in enumerate(named) if cell and not name}
+            table.rows.append(Row(table, number, {name: cell for name, cell in named if name}))
+    names = [
+        repr(cell[:60]) if cell else f"{column_letters(i)}, which has no header"
+        for i, cell in enumerate(header.cells)
+        if not header.names[i] and (cell or i in unread)
+    ]
+    if names:
+        subject = f"column {names[0]} is" if len(names) == 1 else f"columns {'; '.join(names)} are"
+        table.warnings.append(f"{table.name}: the {subject} not read.")
 
 
 def _is_remark(filled: list[str]) -> bool:

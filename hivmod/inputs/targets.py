@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from hivmod.errors import InputError
+from hivmod.inputs.estimates import MEASURED, VALUES, read_values
 from hivmod.inputs.files import InputFile
-from hivmod.inputs.numbers import DASHES
-from hivmod.inputs.tables import Row, read_table
+from hivmod.inputs.spans import parse_band, parse_years
+from hivmod.inputs.tables import Row, Table, read_table
+from hivmod.inputs.vocabulary import key
 from hivmod.models.contract import Model
 from hivmod.models.evidence import Target, Term
 
@@ -19,19 +21,12 @@ COLUMNS = [
     *("indicator", "population", "age", "year", "estimate", "n", "ci_low", "ci_high"),
     *("lower", "upper", "role", "source", "note"),
 ]
-_REQUIRED = ("indicator", "population", "year")
-_VALUES = ("estimate", "ci_low", "ci_high", "lower", "upper")
+_REQUIRED = ("indicator", "year")
 _OPTIONAL = (
-    "age",
-    *_VALUES,
-    "n",
-    "positives",
-    "design_effect",
-    "likelihood",
-    "role",
-    "source",
-    "note",
+    *("population", "age", *VALUES, "n", "positives", "design_effect"),
+    *("likelihood", "role", "source", "note"),
 )
+_NOT_LITERAL = ("sex", "unit", "ci")
 _FRENCH = {"indicateur": "indicator", "annee": "year", "estimation": "estimate"}
 _YES, _NO = ("yes", "true", "1", "oui", "vrai"), ("no", "false", "0", "non", "faux")
 # A 95% confidence interval is this many standard errors wide.
@@ -40,12 +35,21 @@ _CI_WIDTH = 2 * 1.959964
 
 def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Target], list[str]]:
     """The targets, in an order that does not depend on the file's, and any warnings."""
-    table = read_table(file, _REQUIRED, _OPTIONAL, _FRENCH)
+    optional = (*_OPTIONAL, *(() if file.literal else _NOT_LITERAL))
+    table = read_table(file, _REQUIRED, optional, _FRENCH, measured=MEASURED)
+    if not table.columns & {"population", "sex"}:
+        raise InputError(
+            f"{file.name}, row {table.header.position + 1}: the header lacks the column population."
+        )
+    table.warnings.extend(_doubtful_limits(table))
     if len(table.rows) > MOST_TARGETS:
         raise InputError(f"{file.name}: over the limit of {MOST_TARGETS:,} targets.")
     targets: dict[Target, Target] = {}
     found = []
     for row in table.rows:
+        if _is_withheld(row):
+            table.warnings.append(f"{row.where}: its estimate is missing, so it is left out.")
+            continue
         with table.collecting():
             found.append(target := _target(row, model, years))
             table.warnings.extend(_doubts(row, target))
@@ -53,7 +57,23 @@ def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Targ
                 table.warnings.append(f"{row.where}: repeats row {twin.row}; both count.")
     table.problems.extend(_contradictions(file.name, found))
     table.raise_problems()
-    return sorted(found, key=lambda target: target.identity), table.warnings
+    return sorted(found, key=lambda target: target.identity), list(dict.fromkeys(table.warnings))
+
+
+def _doubtful_limits(table: Table) -> list[str]:
+    """'Lower bound' may head a limit or a confidence interval, and they act differently."""
+    return [
+        f"{table.name}: {cell!r} is read as {name}, a limit that every fit must meet. If it ends "
+        f"a confidence interval, head it {'ci_low' if name == 'lower' else 'ci_high'}."
+        for cell, name in zip(table.header.cells, table.header.names, strict=True)
+        if name in ("lower", "upper") and not re.fullmatch(rf"{name}(_?[(\[%].*)?", key(cell))
+    ]
+
+
+def _is_withheld(row: Row) -> bool:
+    """Whether its estimate is marked as missing, with nothing else to go on."""
+    marked = bool(row.cells.get("estimate"))
+    return marked and not any(row.text(column) for column in (*MEASURED, "positives"))
 
 
 def _target(row: Row, model: Model, years: range) -> Target:
@@ -62,28 +82,26 @@ def _target(row: Row, model: Model, years: range) -> Target:
     # Each cell is checked even if another is wrong.
     indicator = population = age = role = ""
     first = last = 0
-    values: dict[str, Any] = dict.fromkeys(_VALUES)
+    values: dict[str, Any] = {}
     with table.collecting():
         indicator = row.choice("indicator", list(model.indicators))
     with table.collecting():
-        population = row.choice("population", list(model.populations))
+        population = _population(row, model)
     with table.collecting():
         age = _age(row, model)
     with table.collecting():
         first, last = _years(row, years)
     with table.collecting():
         role = row.choice("role", ("fit", "check"), default="fit")
-    is_share = bool(indicator) and model.indicators[indicator].is_share
-    is_count = bool(indicator) and model.indicators[indicator].denominator is None
-    for column in _VALUES:
+    if indicator:
         with table.collecting():
-            values[column] = row.share(column) if is_share else _amount(row, column, is_count)
+            values = read_values(row, model.indicators[indicator])
     if len(table.problems) > before:
         raise InputError()
     for low, high in (("lower", "upper"), ("ci_low", "ci_high")):
         if values[low] is not None and values[high] is not None and values[low] > values[high]:
             raise row.error(
-                low, f"{row.text(low)} is above {high}, {row.text(high)}. Swap or mend them."
+                low, f"{values[low]:g} is above {high}, {values[high]:g}. Swap or mend them."
             )
     target = Target(
         indicator,
@@ -97,41 +115,42 @@ def _target(row: Row, model: Model, years: range) -> Target:
         source=row.text("source"),
         note=row.text("note"),
     )
-    return _with_likelihood(row, target, is_share)
+    return _with_likelihood(row, target, model.indicators[indicator].is_share)
 
 
-def _amount(row: Row, column: str, is_count: bool = True) -> float | None:
-    value = row.optional(column, is_count)
-    if value is not None and (value < 0 or (is_count and row.text(column).endswith("%"))):
+def _count(row: Row, column: str) -> float | None:
+    value = row.optional(column, is_count=True)
+    if value is not None and (value < 0 or row.text(column).endswith("%")):
         raise row.error(column, f"{row.text(column)} should be a plain number, 0 or more.")
     return value
 
 
-def tidy_span(text: str) -> str:
-    """'15 – 24 ans' as '15-24'."""
-    bare = re.sub(r"\s*(ans|years?|yrs?)$", "", text.casefold())
-    return re.sub(rf"\s*([{DASHES}-]|\bto\b|\bà\b)\s*", "-", bare)
+def _population(row: Row, model: Model) -> str:
+    """The model's name for those of the row's population who are of its sex."""
+    known = model.populations
+    sex = row.choice("sex", ("all", "women", "men"), default="all")
+    named = row.choice("population", list(known), default="all" if row.text("sex") else None)
+    if sex == "all":
+        return named
+    groups = set(known[named].groups) & set(known[sex].groups if sex in known else ())
+    for name in (named, sex, *known):
+        if name in known and set(known[name].groups) == groups:
+            return name
+    raise row.error("sex", f"the model has no population that is the {sex} of {named}.")
 
 
 def _age(row: Row, model: Model) -> str:
-    band = tidy_span(row.text("age"))
-    if band in ("", "all"):
-        return model.all_ages
-    if band not in model.age_bands:
-        valid = (
-            f"Use {', '.join(model.age_bands)}."
-            if model.ages
-            else "It has no ages: leave it blank."
-        )
-        raise row.error("age", f"the model has no age band {row.text('age')!r}. {valid}")
-    return band
+    try:
+        return parse_band(row.text("age"), list(model.age_bands))
+    except ValueError as advice:
+        raise row.error("age", f"the model has no age band {row.text('age')!r}. {advice}") from None
 
 
 def _years(row: Row, years: range) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{4})(?:[.,]0+)?(?:-(\d{4}))?", tidy_span(row.text("year")))
-    if not match or int(match[1]) > int(match[2] or match[1]):
-        raise row.error("year", f"{row.text('year')!r} is not a year, or a span such as 1986-2015.")
-    first, last = int(match[1]), int(match[2] or match[1])
+    try:
+        first, last = parse_years(row.text("year"))
+    except ValueError as reason:
+        raise row.error("year", f"{row.text('year')!r} {reason}.") from None
     if first not in years or last not in years:
         raise row.error(
             "year", f"{row.text('year')} is outside the simulated years, {years[0]} to {years[-1]}."
@@ -140,7 +159,7 @@ def _years(row: Row, years: range) -> tuple[int, int]:
 
 
 def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
-    n, positives = _amount(row, "n"), _amount(row, "positives")
+    n, positives = _count(row, "n"), _count(row, "positives")
     design_effect = row.optional("design_effect")
     asked = row.choice("likelihood", (*_YES, *_NO), default="")
     if n is not None and (n == 0 or not is_share):
@@ -156,6 +175,8 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
                 "estimate", f"disagrees with positives / n = {share:.4g}. Give one of them."
             )
         target = replace(target, estimate=share)
+    if n is not None and target.estimate is not None:
+        target = replace(target, size=n / (design_effect or 1))
     if not target.fitted:
         return target
     term = None

@@ -32,10 +32,12 @@ class Target:
     lower: float | None = None
     upper: float | None = None
     term: Term | None = None
-    # None of these changes a result.
+    # None of these changes a fit.
     row: int = field(default=0, compare=False)
     source: str = field(default="", compare=False)
     note: str = field(default="", compare=False)
+    # The effective sample size, even of a row that is not in the likelihood.
+    size: float | None = field(default=None, compare=False)
 
     @property
     def screens(self) -> bool:
@@ -65,4 +67,4 @@ class Target:
     @property
     def identity(self) -> str:
         """Everything that matters to a result. Targets are kept in this order, not the file's."""
-        return repr((self.last_year, *astuple(self)[:-3]))
+        return repr((self.last_year, *astuple(self)[:-4]))

@@ -11,8 +11,10 @@ from hivmod.analysis.assays import Survey, adjust
 from hivmod.errors import InputError
 from hivmod.inputs import bundled
 from hivmod.inputs.documents import merged, read_document, validated
-from hivmod.inputs.tables import Row, key, read_table
-from hivmod.inputs.targets import COLUMNS, tidy_span
+from hivmod.inputs.spans import tidy_span
+from hivmod.inputs.tables import Row, read_table
+from hivmod.inputs.targets import COLUMNS
+from hivmod.inputs.vocabulary import key, meant
 from hivmod.models.data import Positive, Section
 
 log = logging.getLogger(__name__)
@@ -20,7 +22,6 @@ log = logging.getLogger(__name__)
 MOST_ROWS = 200
 _FEW_POINTS = 50
 _Beta = tuple[Positive, Positive]
-_ALIASES = {"positive": "positives", "tested": "n", "annee": "year"}
 
 
 class _Priors(Section):
@@ -45,8 +46,7 @@ def adjust_prevalence(file: str | Path, own_priors: str | Path | None = None) ->
     table = read_table(
         file,
         ("population", "n"),
-        ("positives", "estimate", "year", "age", "lower", "upper", "role", "source", "note"),
-        _ALIASES,
+        ("positives", "estimate", "year", "sex", "age", "lower", "upper", "role", "source", "note"),
     )
     if len(table.rows) > MOST_ROWS:
         raise InputError(f"{file}: over the limit of {MOST_ROWS} rows.")
@@ -73,6 +73,17 @@ def adjust_prevalence(file: str | Path, own_priors: str | Path | None = None) ->
     return frame
 
 
+def _population(row: Row) -> str:
+    named = key(row.text("population"))
+    named = meant(named, ("women", "men", "fsw", "msm")) or named
+    sex = row.choice("sex", ("all", "women", "men"), default="all")
+    if sex == "all" or {"fsw": "women", "msm": "men", "clients": "men"}.get(named, named) == sex:
+        return named
+    if named != "all":
+        raise row.error("sex", f"name the {sex} of {named} under population, and leave this blank.")
+    return sex
+
+
 def _survey(row: Row, priors: _Priors) -> Survey:
     n, positives, share = (
         row.number("n", is_count=True),
@@ -90,7 +101,7 @@ def _survey(row: Row, priors: _Priors) -> Survey:
             f"must be from 0 to n, and n above 0; here they are {positives:g} and {n:g}.",
         )
     population, known = (
-        key(row.text("population")),
+        _population(row),
         {key(name): prior for name, prior in priors.prevalence.items()},
     )
     if population in ("", "total"):
@@ -115,7 +126,7 @@ def _target_row(row: Row, survey: Survey) -> dict[str, Any]:
     lower, upper = row.share("lower"), row.share("upper")
     return {
         "indicator": "prevalence",
-        "population": key(row.text("population")),
+        "population": _population(row),
         "age": tidy_span(row.text("age")),
         "year": tidy_span(row.text("year")),
         "lower": lower,

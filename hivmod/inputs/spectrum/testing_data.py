@@ -10,9 +10,10 @@ from decimal import Decimal, InvalidOperation
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.files import InputFile
+from hivmod.inputs.spans import tidy_span
 from hivmod.inputs.spectrum.archive import member
-from hivmod.inputs.tables import Row, Table, key, read_table
-from hivmod.inputs.targets import tidy_span
+from hivmod.inputs.tables import Row, Table, read_table
+from hivmod.inputs.vocabulary import key
 from hivmod.models.evidence import Target, Term
 from hivmod.spreadsheets import inert
 

@@ -1,0 +1,106 @@
+"""Excel workbooks. The fast reader gives values alone, so others supply what it would hide."""
+
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from hivmod.errors import InputError
+from hivmod.inputs.cells import Faulty, Grid, Percentage, Place, cell_name, check_size, text_of
+from hivmod.inputs.files import InputFile
+
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def sheets(file: InputFile) -> Iterator[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    is_xlsx = file.content.startswith(ZIP) and _check_extent(file)
+    marks = _xlsx_marks if is_xlsx else _xls_marks if file.content.startswith(OLD_EXCEL) else None
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            check_size(file, sheet.total_height, sheet.total_width)
+            rows = [list(map(text_of, row)) for row in sheet.to_python(skip_empty_area=False)]
+            if file.literal:
+                yield Grid(rows, name)
+            else:
+                marked = marks and partial(_marks, marks, file, name, rows)
+                yield Grid(rows, name, merged=sheet.merged_cell_ranges or [], marks=marked)
+    except CalamineError as error:
+        raise InputError(f"{file.name}: not a workbook that can be read ({error}).") from None
+
+
+def _check_extent(file: InputFile) -> bool:
+    """Refuse a far-off cell, on which the reader would run out of memory. Is it .xlsx at all?"""
+    archive = file.archive()
+    members = [x for x in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", x)]
+    for member in members:
+        try:
+            xml = archive.read(member).decode(errors="replace")
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+            raise InputError(f"{file.name}: the workbook is damaged or encrypted.") from None
+        cells = re.findall(r'<c r="([A-Z]{1,3})(\d+)"[^>/]*>', xml)
+        last_row = max((int(row) for _, row in cells), default=0)
+        check_size(file, last_row, max((26 ** (len(x) - 1) for x, _ in cells), default=0))
+    return bool(members)
+
+
+def _marks(reader: Any, file: InputFile, sheet: str, rows: list[list[str]]) -> dict[Place, str]:
+    """The cells that are more than their values: errors, and numbers shown as percentages."""
+    found: dict[Place, str] = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            marked = list(reader(file, sheet))
+    except Exception as error:  # Neither library has one class for a damaged file.
+        raise InputError(f"{file.name}: not a workbook that can be read ({error}).") from None
+    for (row, column), fault, number_format in marked:
+        if fault:
+            found[row, column] = Faulty(f"cell {cell_name((row, column))} holds {fault}")
+        elif "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+            found[row, column] = Percentage(rows[row][column])
+    return found
+
+
+def _error(text: str) -> str:
+    return "" if text == "#N/A" else f"the error {text}."
+
+
+def _xlsx_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]:
+    import openpyxl
+
+    def cells(data_only: bool) -> Iterator[Any]:
+        book = openpyxl.load_workbook(io.BytesIO(file.content), True, data_only=data_only)
+        book[sheet].reset_dimensions()
+        return (cell for row in book[sheet].iter_rows() for cell in row)
+
+    for shown, typed in zip(cells(True), cells(False), strict=True):
+        if typed.value is None:
+            continue
+        place = typed.row - 1, typed.column - 1
+        if shown.data_type == "e":
+            yield place, _error(shown.value), ""
+        elif shown.data_type == "n" and shown.value is None:
+            yield place, "a formula that was never calculated. Open and save the workbook.", ""
+        elif shown.data_type == "n":
+            yield place, "", shown.number_format
+
+
+def _xls_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=file.content, formatting_info=True, logfile=io.StringIO()
+    )
+    for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
+        for column, cell in enumerate(cells):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                yield (row, column), _error(xlrd.error_text_from_code[cell.value]), ""
+            elif cell.ctype == xlrd.XL_CELL_NUMBER:
+                shown = book.format_map[book.xf_list[cell.xf_index].format_key]
+                yield (row, column), "", shown.format_str or ""
