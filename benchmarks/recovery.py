@@ -36,9 +36,7 @@ def repeat(seed, particles=250):
     problem, fits = problem_and_fits()
     rng = np.random.default_rng([1, seed])
     truth, z = fits[[seed]], np.delete(fits, seed, axis=0)
-    true_values = problem.modelled(problem.run(problem.prior.from_normal(truth), fine=True)[1])[
-        :, 0
-    ]
+    true_values = problem.modelled(problem.fine_values(problem.prior.from_normal(truth)))[:, 0]
     observed = rng.binomial(SURVEY_SIZE, true_values) / SURVEY_SIZE
     problem.likelihood = Likelihood([Term("binomial", share, SURVEY_SIZE) for share in observed])
     cloud = smc.Cloud(z, problem.log_likelihood(z))

@@ -78,7 +78,7 @@ def _time_model(problem):
     draws = fitting_draws(problem)
     many, error = np.resize(draws, (1024, draws.shape[1])), problem.check(draws).error.max()
     run = best(lambda: problem.run(many)) / len(many)
-    fine = best(lambda: problem.run(many[:256], fine=True), 3) / 256
+    fine = best(lambda: problem.fine_values(many[:256]), 3) / 256
     screen = best(lambda: screening.screen_block(problem, 1, 0, 10_000, 10_000), 5) / 10_000
     print(
         f"{problem.setting.name}: run {run * 1e6:.0f} µs (error {error:.2%}); fine step "

@@ -116,6 +116,7 @@ def test_draws_that_pass_only_through_numerical_error_are_refused(sis):
 def test_early_exit_finds_the_first_missed_target_of_a_full_run():
     problem = Problem(load_setting("yaounde"))
     draws = problem.prior.from_unit(hypercube(problem.dimension, 3000, np.random.default_rng(1)))
+    draws = draws[~problem.broken(problem.run(draws)[1])]
     _, values = problem.run(draws)
     inside = problem.inside(values)
     first = inside.argmin(axis=0)
@@ -152,7 +153,7 @@ def test_conflicting_targets_are_named_with_their_gaps(sis, method):
     message = refusal("sample", sis, "--method", method, code=3)
     assert "prevalence all 2000 (row 2; 0.03 to 0.08)" in message
     assert "prevalence all 2010 (row 3; 0.6 to 0.8)" in message
-    assert ("--method adaptive" if method == "lhs" else "too low by") in message
+    assert ("too high; nearest" if method == "lhs" else "too low by") in message
     assert refusal("fit", "runs/town", code=3).count("prevalence all") == 2
 
 
@@ -202,3 +203,8 @@ def test_the_likelihoods_terms_and_residuals():
     here, best = likelihood.total(modelled)
     assert best - here == pytest.approx((likelihood.residuals(modelled)[:, 0] ** 2).sum() / 2)
     assert (likelihood.terms(np.array([[1.1], [-0.1], [np.nan], [-1]])) == -np.inf).all()
+
+
+def test_rare_fits_are_told_from_none(sis):
+    edit(sis.parent / "targets.csv", "0.2,100,0.1,0.35", "0.2,100,0.2,0.2001")
+    assert "use --method adaptive" in refusal("sample", sis, "--draws", 20, code=3)

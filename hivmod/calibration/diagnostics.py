@@ -8,15 +8,16 @@ from scipy.special import ndtri
 
 from hivmod.arrays import Floats
 
-# Where a result stops being trustworthy.
-LARGEST_R_HAT = 1.05
+# Vehtari et al.'s rule for a sample that can be trusted.
+GOOD_R_HAT, GOOD_EFFECTIVE_SIZE = 1.01, 400
+# Where it stops being usable. With fewer draws, a 95% interval's ends rest on a couple of them.
+LARGEST_R_HAT, SMALL_EFFECTIVE_SIZE = 1.05, 100
 # Islands are short searches in many dimensions, so their limit is looser.
 ISLANDS_DISAGREE = 1.2
-# Below this, a 95% interval's ends rest on a couple of draws.
-SMALL_EFFECTIVE_SIZE = 100
 FEW_DRAWS = 30
 LARGE_WEIGHT = 0.1
 LARGE_ERROR = 0.02
+TAILS = (0.05, 0.95)
 
 
 def effective_size(weights: Floats) -> float:
@@ -64,7 +65,17 @@ def r_hat(draws: Floats) -> Floats:
 
 def bulk_effective_size(draws: Floats) -> Floats:
     """Counts likeness between neighbours, so related draws must lie side by side."""
-    chains = _normal_scores(_halves(draws))
+    return _effective_size(_normal_scores(_halves(draws)))
+
+
+def tail_effective_size(draws: Floats) -> Floats:
+    """The same for the 5% and 95% quantiles, whichever is less sure."""
+    ends = np.quantile(draws, TAILS, axis=(0, 1))
+    sizes: Floats = np.minimum(*(_effective_size(_halves(1.0 * (draws <= end))) for end in ends))
+    return sizes
+
+
+def _effective_size(chains: Floats) -> Floats:
     count, size, _ = chains.shape
     within, overall = _variances(chains)
     spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * size, axis=1)
@@ -74,5 +85,5 @@ def bulk_effective_size(draws: Floats) -> Floats:
     # Geyer: sums of neighbouring lags are positive and falling until only noise is left.
     pairs = correlation[: size - size % 2].reshape(size // 2, 2, -1).sum(axis=1)
     time = 2 * np.minimum.accumulate(np.maximum(pairs, 0), axis=0).sum(axis=0) - 1
-    sizes: Floats = count * size / np.maximum(time, 1)
+    sizes: Floats = count * size / np.where(overall > 0, np.maximum(time, 1), 1)
     return sizes

@@ -23,8 +23,8 @@ class Fits:
     ) -> Self:
         """Keep only the draws that also pass with the fine step."""
         if not len(draws):
-            return cls(draws, parameters, np.empty(0), summary | {"refused": 0})
+            return cls(draws, parameters, np.empty(0), summary | {"refused": 0, "error": 0.0})
         check = problem.check(parameters)
         kept = check.passes
-        summary = summary | {"refused": int((~kept).sum())}
+        summary = summary | {"refused": int((~kept).sum()), "error": check.largest_error}
         return cls(draws[kept], parameters[kept], check.log_likelihood[kept], summary)

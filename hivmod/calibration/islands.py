@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hivmod.arrays import Floats
+from hivmod.arrays import Floats, Ints
 from hivmod.calibration import adaptive
 from hivmod.calibration.fits import Fits
-from hivmod.calibration.problem import FARTHEST, Problem
+from hivmod.calibration.problem import FARTHEST, TALLIED, Problem
 
 # Draw numbers: island × this, plus the fit's position.
 DRAWS_PER_ISLAND = 1_000_000
@@ -21,19 +21,26 @@ class Harvest(adaptive.Island):
 
     parameters: Floats = field(default_factory=lambda: np.empty(0))
     log_likelihood: Floats = field(default_factory=lambda: np.empty(0))
+    # Which particle each fit was. Relatives lie side by side in that order.
+    particles: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     refused: int = 0
+    # As the problem tallies them.
+    rerun: int = 0
+    recovered: int = 0
+    lost: int = 0
 
 
 def advance(
     problem: Problem, seed: int, index: int, wanted: int, island: Harvest | None
 ) -> Harvest | Fits:
     """One more level; or the fits, once there are enough or the search has given up."""
+    problem = problem.tallying()
     if island is None:
         begun = adaptive.start(problem, seed, index)
-        return Harvest(
-            begun.z, begun.distance, begun.runs, parameters=np.empty((0, len(problem.prior.names)))
-        )
+        no_fits = np.empty((0, len(problem.prior.names)))
+        return _tallied(Harvest(begun.z, begun.distance, begun.runs, parameters=no_fits), problem)
     island = adaptive.next_level(problem, island, seed, index, problem.setting.sample.moves)
+    island = _tallied(island, problem)
     if island.arrived:
         island = _harvest(problem, island, wanted)
     hopeless = island.stalled or island.refused > 3 * (wanted + len(island.z))
@@ -45,24 +52,36 @@ def advance(
         "refused": island.refused,
         "log_share": float(island.log_share) if island.arrived else None,
         "conflicts": [] if island.arrived else _conflicts(problem, island),
+        "nearest": [] if island.arrived else nearest(problem, island, 8).tolist(),
+        "particles": island.particles.tolist(),
+        **{name: getattr(island, name) for name in TALLIED},
     }
     draws = index * DRAWS_PER_ISLAND + np.arange(len(island.parameters))
     return Fits(draws, island.parameters, island.log_likelihood, summary)
 
 
+def _tallied(island: Harvest, problem: Problem) -> Harvest:
+    counts: dict[str, Any] = {x: getattr(island, x) + problem.tally[x] for x in TALLIED}
+    return replace(island, **counts)
+
+
+def nearest(problem: Problem, island: adaptive.Island, count: int) -> Floats:
+    return problem.prior.from_normal(island.z[np.argsort(island.distance)[:count]])
+
+
 def _harvest(problem: Problem, island: Harvest, wanted: int) -> Harvest:
     # Relatives lie side by side, so take them from all along the line.
     spread_out = np.argsort(np.arange(len(island.z)) * _GOLDEN_RATIO % 1)
-    candidates = problem.prior.from_normal(island.z[spread_out])
-    while len(candidates) and (short := wanted - len(island.parameters)):
-        batch, candidates = np.split(candidates, [short])
-        check = problem.check(batch)
+    while len(spread_out) and (short := wanted - len(island.parameters)):
+        particles, spread_out = np.split(spread_out, [short])
+        check = problem.check(batch := problem.prior.from_normal(island.z[particles]))
         island = replace(
             island,
             parameters=np.concatenate([island.parameters, batch[check.passes]]),
             log_likelihood=np.concatenate(
                 [island.log_likelihood, check.log_likelihood[check.passes]]
             ),
+            particles=np.concatenate([island.particles, particles[check.passes]]),
             refused=island.refused + int((~check.passes).sum()),
         )
     return island
@@ -70,7 +89,7 @@ def _harvest(problem: Problem, island: Harvest, wanted: int) -> Harvest:
 
 def _conflicts(problem: Problem, island: Harvest) -> list[Any]:
     """What the nearest particles still miss: a reason, or [target, typical value, log ratio]."""
-    parameters = problem.prior.from_normal(island.z[np.argsort(island.distance)[:128]])
+    parameters = nearest(problem, island, 128)
     if island.distance.min() >= FARTHEST:
         return [reason for reason, hit in problem.discarded(parameters).items() if hit.any()]
     _, values = problem.run(parameters)

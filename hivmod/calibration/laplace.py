@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hivmod.arrays import Floats
-from hivmod.calibration.diagnostics import normalised
+from hivmod.calibration.diagnostics import effective_size, normalised
 from hivmod.calibration.imis import Weighted
 from hivmod.calibration.moves import Gaussian
 from hivmod.calibration.priors import log_standard_normal
@@ -77,6 +77,27 @@ def _hessian(function: LogDensity, point: Floats) -> Floats:
         hessian[rows, columns] = ((both - first) - (second - neither)) / (4 * _HESSIAN_STEP**2)
     hessian[columns, rows] = hessian[rows, columns]
     return hessian
+
+
+def closeness(log_posterior: LogDensity, z: Floats, shape: Gaussian) -> dict[str, float]:
+    """How near draws from a normal approximation come to being the posterior's.
+
+    The shortfall is how much lower the posterior typically is at them than the approximation says,
+    as a share of the approximation's own typical fall from its peak; 0 is perfect.
+    """
+    points = np.vstack([shape.mean, z])
+    log_weights = np.nan_to_num(log_posterior(points) - shape.log_density(points), nan=-np.inf)
+    shortfall = float(np.median(log_weights[0] - log_weights[1:])) / max(z.shape[1] / 2, 2)
+    return {
+        "corrected_size": effective_size(normalised(log_weights[1:])),
+        "density_shortfall": min(shortfall, 1e6),
+    }
+
+
+def shape_of(z: Floats) -> Gaussian:
+    """The approximation as its draws show it; the first is the mode."""
+    spread = (z - z[0]).T @ (z - z[0]) / len(z)
+    return Gaussian(z[0], np.linalg.cholesky(spread + 1e-12 * np.eye(z.shape[1])))
 
 
 def importance_sample(log_posterior: LogDensity, mode: Mode, rng: np.random.Generator) -> Weighted:

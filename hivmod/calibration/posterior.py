@@ -8,12 +8,7 @@ import numpy as np
 
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration import imis, laplace
-from hivmod.calibration.diagnostics import (
-    LARGE_WEIGHT,
-    SMALL_EFFECTIVE_SIZE,
-    effective_size,
-    normalised,
-)
+from hivmod.calibration.diagnostics import effective_size, normalised
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
 
@@ -45,12 +40,13 @@ class Estimate:
 def top(screened: Screened, keep: int | None) -> Estimate:
     """The draws with the highest likelihood, equally weighted."""
     best = np.argsort(-screened.log_likelihood, kind="stable")[:keep]
+    best = best[np.isfinite(screened.log_likelihood[best])]
     warnings = []
     if keep and len(best) < keep:
         warnings.append(
             f"Only {len(best):,} draws fit, fewer than the {keep:,} asked for. Sample more."
         )
-    ranked = np.ptp(screened.log_likelihood) != 0 and len(best) < len(screened.draws)
+    ranked = len(np.unique(screened.log_likelihood)) > 1 and len(best) < len(screened.draws)
     kind = (
         "best fits" if ranked else "all fits" if len(best) == len(screened.draws) else "some fits"
     )
@@ -105,7 +101,10 @@ def incremental(
             "rule needs "
             f"{imis.DISTINCT_WANTED * keep:,.0f}. Use --method smc.",
         )
-    diagnostics = estimate.diagnostics | {"components": mixture.components}
+    diagnostics = estimate.diagnostics | {
+        "components": mixture.components,
+        "weight_of_fits": float(mixture.weights[: len(z)].sum()),
+    }
     return replace(
         estimate, converged=mixture.converged, diagnostics=diagnostics, warnings=warnings
     )
@@ -125,7 +124,7 @@ def approximate(problem: Problem, screened: Screened, keep: int, seed: int) -> E
     mode = mode_of(problem, screened, seed)
     white = generator(seed, Stream.LAPLACE, 1).standard_normal((keep, problem.dimension))
     white[0] = 0
-    parameters = problem.prior.from_normal(mode.shape.mean + white @ mode.shape.root.T)
+    parameters = problem.prior.from_normal(z := mode.shape.mean + white @ mode.shape.root.T)
     warnings = []
     if not mode.converged:
         warnings.append("The search for the posterior's mode did not converge. Use --method smc.")
@@ -138,6 +137,7 @@ def approximate(problem: Problem, screened: Screened, keep: int, seed: int) -> E
         "log_posterior_at_mode": mode.log_posterior,
         "log_evidence": mode.log_evidence,
         "mode": dict(zip(problem.prior.names, parameters[0].tolist(), strict=True)),
+        **laplace.closeness(problem.log_posterior, z, mode.shape),
     }
     converged = mode.converged and not mode.repaired
     return Estimate(
@@ -163,18 +163,11 @@ def _resampled(
 
 
 def _with_weight_checks(estimate: Estimate, weights: Floats, log_evidence: float) -> Estimate:
-    size, heaviest = effective_size(weights), float(weights.max())
-    enough = size >= SMALL_EFFECTIVE_SIZE and heaviest <= LARGE_WEIGHT
-    warning = (
-        f"The effective sample size is only {size:.1f}, and one draw has {heaviest:.0%} of "
-        "the weight, "
-        "so medians and intervals are unreliable. Use --method smc, or sample more."
-    )
+    size = effective_size(weights)
     diagnostics = {
         "effective_sample_size": size,
-        "largest_weight": heaviest,
+        "largest_weight": float(weights.max()),
         "log_evidence": float(log_evidence),
+        "log_evidence_sd": float(np.sqrt(max(1 / size - 1 / len(weights), 0))),
     }
-    return replace(
-        estimate, converged=enough, diagnostics=diagnostics, warnings=() if enough else (warning,)
-    )
+    return replace(estimate, converged=True, diagnostics=diagnostics)

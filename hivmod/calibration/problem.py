@@ -1,8 +1,11 @@
 """A setting as the samplers see it: parameter sets in, agreement with the targets out."""
 
+import copy
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from hivmod.engine.solver import Solver
 from hivmod.engine.system import Parameters
 from hivmod.inputs.settings import Setting, Source, build_setting
 from hivmod.inputs.solvers import Purpose, solver_for
+from hivmod.models.evidence import Target
 from hivmod.models.readout import Readout
 
 # Draws run together: enough to hide Python's overhead, few enough to keep memory flat.
@@ -22,6 +26,9 @@ _YEARS_BETWEEN_EXITS = 2.5
 # The distance of a discarded draw, and the most that one measure can add to any other's.
 FARTHEST, _LARGEST_MISS = 1e6, 1e3
 
+# Draws that met the limits until the search's step broke down are rerun with the fine one. Some
+# are recovered as fits. Those that may be fits but break that step too are lost.
+TALLIED = ("rerun", "recovered", "lost")
 # Given the draws still running, some measures and their values, says which draws go on.
 Judge = Callable[[Ints, slice, Floats], Mask]
 
@@ -36,6 +43,28 @@ class Checked:
     error: Floats
     # (measure, draw)
     values: Floats
+
+    @property
+    def largest_error(self) -> float:
+        """At most 1, which also stands for a step that broke down."""
+        return float(np.fmin(self.error, 1).max())
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Where each draw stopped. Arrays have the draws on their last axis."""
+
+    # The first measure that it missed, or -1 if it passed; and its value there.
+    missed: Ints
+    value: Floats
+    # Whether it stopped with a value that only too long a time step can give.
+    broken: Mask
+    # Of every measure, for the draws that passed.
+    values: Floats
+
+    @property
+    def passed(self) -> Ints:
+        return np.flatnonzero(self.missed < 0)
 
 
 class Problem:
@@ -54,6 +83,10 @@ class Problem:
         owners = [self.targets[i] for i in self.owner]
         self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
         self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
+        is_share = [[setting.model.indicators[t.indicator].is_share] for t in owners]
+        self._ceiling = np.where(is_share, 1.001, np.inf)
+        self._solvers: dict[Purpose, Solver] = {}
+        self.tally = Counter[str]()
         self.likelihood = Likelihood([t.term for t in self.targets if t.term])
         self._scored = [
             np.flatnonzero(self.owner == i) for i, t in enumerate(self.targets) if t.term
@@ -63,13 +96,16 @@ class Problem:
     def dimension(self) -> int:
         return self.prior.dimension
 
-    @cached_property
-    def _search(self) -> Solver:
-        return solver_for(self.setting, self.readout.series, Purpose.SEARCH)
+    def tallying(self) -> Self:
+        """The same problem with a tally of its own, from 0."""
+        twin = copy.copy(self)
+        twin.tally = Counter()
+        return twin
 
-    @cached_property
-    def _check(self) -> Solver:
-        return solver_for(self.setting, self.readout.series, Purpose.CHECK)
+    def _solver(self, purpose: Purpose) -> Solver:
+        if purpose not in self._solvers:
+            self._solvers[purpose] = solver_for(self.setting, self.readout.series, purpose)
+        return self._solvers[purpose]
 
     def discarded(self, parameters: Floats) -> dict[str, Mask]:
         p = Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
@@ -89,11 +125,16 @@ class Problem:
         """Which draws meet all of them."""
         return np.asarray(self.inside(values, which).all(axis=0))
 
+    def broken(self, values: Floats, which: slice = slice(None)) -> Mask:
+        """Which draws have an impossible value."""
+        possible = np.isfinite(values) & (values > -1e-6) & (values <= self._ceiling[which])
+        return np.asarray(~possible.all(axis=0))
+
     def run(
-        self, parameters: Floats, judge: Judge | None = None, fine: bool = False
+        self, parameters: Floats, judge: Judge | None = None, step: Purpose = Purpose.SEARCH
     ) -> tuple[Ints, Floats]:
         """The draws that reach the end, and their values."""
-        solver, readout = self._check if fine else self._search, self.readout
+        solver, readout = self._solver(step), self.readout
         exits = self._exits if judge else self._exits[-1:]
         finished, found = [np.empty(0, np.int64)], [np.empty((len(self.owner), 0))]
         for first in range(0, len(parameters), _BATCH):
@@ -136,13 +177,62 @@ class Problem:
                 exits.append(float(date))
         return [*exits, last]
 
+    def values(self, parameters: Floats) -> Floats:
+        """Of every draw, with the fine step where the search's breaks down."""
+        _, values = self.run(parameters)
+        if (broken := self.broken(values)).any():
+            values[:, broken] = self.fine_values(parameters[broken])
+        return values
+
+    def fine_values(self, parameters: Floats) -> Floats:
+        return self.run(parameters, step=Purpose.CHECK)[1]
+
+    def screen(self, parameters: Floats, step: Purpose = Purpose.SEARCH) -> Screening:
+        """Stop each draw at its first miss. One on which the step breaks down gets a finer one."""
+        found = self._screen(parameters, step)
+        again = np.flatnonzero(found.broken)
+        if step is Purpose.SEARCH and len(again):
+            finer = self.screen(parameters[again], Purpose.CHECK)
+            self.tally.update(rerun=len(again), recovered=len(finer.passed))
+            for name, part in vars(finer).items():
+                getattr(found, name)[..., again] = part
+        elif len(again):
+            finest = self._screen(parameters[again], Purpose.AUDIT)
+            self.tally.update(lost=len(finest.passed) + int(finest.broken.sum()))
+        return found
+
+    def _screen(self, parameters: Floats, step: Purpose) -> Screening:
+        size = len(parameters)
+        found = Screening(
+            np.full(size, -1),
+            np.zeros(size),
+            np.zeros(size, bool),
+            np.empty((len(self.owner), size)),
+        )
+
+        def judge(running: Ints, due: slice, values: Floats) -> Mask:
+            inside = self.inside(values, due)
+            stops = ~inside.all(axis=0)
+            first, stopped = inside[:, stops].argmin(axis=0), running[stops]
+            found.missed[stopped], found.value[stopped] = due.start + first, values[first, stops]
+            found.broken[stopped] = self.broken(values[:, stops], due)
+            return np.asarray(~stops)
+
+        passed, values = self.run(parameters, judge, step)
+        found.values[:, passed] = values
+        return found
+
     def passing(self, parameters: Floats) -> tuple[Ints, Floats]:
         """The draws that meet every interval, and their values."""
         admitted = np.flatnonzero(self.admissible(parameters))
-        passed, values = self.run(
-            parameters[admitted], lambda _, due, values: self.meets(values, due)
-        )
-        return admitted[passed], values
+        found = self.screen(parameters[admitted])
+        return admitted[found.passed], found.values[:, found.passed]
+
+    def impossible(self, values: Floats) -> list[Target]:
+        """The targets to which some draws give a likelihood of 0."""
+        zero = ~np.isfinite(self.likelihood.terms(self.modelled(values)))
+        scored = (target for target in self.targets if target.term)
+        return [target for target, row in zip(scored, zero, strict=True) if row.any()]
 
     def modelled(self, values: Floats) -> Floats:
         """A row per term of the likelihood."""
@@ -151,7 +241,7 @@ class Problem:
 
     def check(self, parameters: Floats) -> Checked:
         """Samplers seek out numerical error, so whatever is kept is run again with care."""
-        (_, rough), (_, values) = self.run(parameters), self.run(parameters, fine=True)
+        (_, rough), values = self.run(parameters), self.fine_values(parameters)
         with np.errstate(all="ignore"):
             error = np.where(rough == values, 0, np.abs(rough / values - 1)).max(axis=0)
         log_likelihood = self.likelihood.total(self.modelled(values))
@@ -177,13 +267,19 @@ class Problem:
         admitted = np.flatnonzero(self.admissible(parameters))
         squares = np.full(len(z), FARTHEST**2)
         squares[admitted] = 0
+        broken = np.zeros(len(z), bool)
 
         def judge(running: Ints, due: slice, values: Floats) -> Mask:
             draws = admitted[running]
+            broken[draws] |= (squares[draws] == 0) & self.broken(values, due)
             squares[draws] += sum(self.misses(values, due) ** 2)
             return np.asarray(np.sqrt(squares[draws]) <= limit)
 
         self.run(parameters[admitted], judge)
+        if len(again := np.flatnonzero(broken & (squares > 0))):
+            recovered = again[self.screen(parameters[again], Purpose.CHECK).passed]
+            self.tally.update(rerun=len(again), recovered=len(recovered))
+            squares[recovered] = 0
         return np.asarray(np.sqrt(squares))
 
     def log_likelihood(self, z: Floats) -> Floats:
@@ -196,7 +292,7 @@ class Problem:
     def log_posterior(self, z: Floats) -> Floats:
         """A smooth density for finding the mode: double precision, and blind to the intervals."""
         parameters, model = self.prior.from_normal(z), self.setting.model
-        _, values = self.run(parameters, fine=True)
+        values = self.fine_values(parameters)
         if model.has_joint_prior:
             log_prior = model.log_prior(
                 Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))

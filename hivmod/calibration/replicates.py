@@ -9,9 +9,9 @@ from hivmod.arrays import Floats
 from hivmod.calibration import smc
 from hivmod.calibration.diagnostics import (
     LARGEST_R_HAT,
-    SMALL_EFFECTIVE_SIZE,
     bulk_effective_size,
     r_hat,
+    tail_effective_size,
 )
 from hivmod.calibration.islands import DRAWS_PER_ISLAND
 from hivmod.calibration.laplace import Bridge
@@ -56,10 +56,13 @@ def advance(
 def combine(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: float) -> Estimate:
     """Evenly spaced particles of each replicate. Diagnostics use them all."""
     parameters = np.array([problem.prior.from_normal(cloud.z) for cloud in clouds])
-    values = np.array([problem.run(one)[1].T for one in parameters])
+    values = np.array([problem.values(one).T for one in parameters])
     z = np.array([cloud.z for cloud in clouds])
     on_targets, on_parameters = r_hat(values), r_hat(z)
-    size = float(min(bulk_effective_size(values).min(), bulk_effective_size(z).min()))
+    size, tail = (
+        float(min(of(values).min(), of(z).min()))
+        for of in (bulk_effective_size, tail_effective_size)
+    )
     evidence = np.array([cloud.log_evidence for cloud in clouds]) + log_share
     diagnostics = {
         "replicates": len(clouds),
@@ -67,6 +70,8 @@ def combine(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: flo
         "r_hat_targets": float(on_targets.max()),
         "r_hat_parameters": float(on_parameters.max()),
         "effective_sample_size": size,
+        "tail_effective_sample_size": tail,
+        "least_agreed": problem.prior.free[on_parameters.argmax()],
         "log_evidence": float(logsumexp(evidence) - np.log(len(clouds))),
         "log_evidence_sd": float(evidence.std(ddof=1)),
     }
@@ -82,8 +87,6 @@ def combine(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: flo
         faults.append(
             f"R-hat is {on_parameters.max():.2f} on {problem.prior.free[on_parameters.argmax()]}"
         )
-    if size < SMALL_EFFECTIVE_SIZE:
-        faults.append(f"the smallest effective sample size is {size:.0f}")
     warning = f"SMC has not converged: {'; '.join(faults)}. Intervals may be off; raise --effort."
     shares = [keep // len(clouds) + (i < keep % len(clouds)) for i in range(len(clouds))]
     picks = [np.arange(share) * z.shape[1] // max(share, 1) for share in shares]

@@ -1,13 +1,16 @@
 """Latin hypercube screening: plain rejection, a block of draws at a time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hivmod.arrays import Floats, Ints, Mask
+from hivmod.arrays import Floats, Ints
+from hivmod.calibration.diagnostics import LARGE_ERROR
 from hivmod.calibration.fits import Fits
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
+from hivmod.inputs.solvers import Purpose
 
 NOT_FINITE = "no finite result"
 
@@ -26,13 +29,26 @@ def screen_block(problem: Problem, seed: int, index: int, block: int, draws: int
     """Screen the first `draws` of a hypercube of `block` points."""
     unit = hypercube(problem.dimension, block, generator(seed, Stream.HYPERCUBE, index))
     parameters = problem.prior.from_unit(unit[:draws])
-    passed, rejections = screen(problem, parameters)
-    return Fits.checked(
-        problem, index * block + passed, parameters[passed], {"rejections": rejections}
-    )
+
+    def screened(step: Purpose) -> Fits:
+        tallying = problem.tallying()
+        passed, rejections = screen(tallying, parameters, step)
+        summary = {"rejections": rejections, **tallying.tally}
+        return Fits.checked(problem, index * block + passed, parameters[passed], summary)
+
+    fits = screened(Purpose.SEARCH)
+    if fits.summary["error"] <= LARGE_ERROR:
+        return fits
+    # A step that is far off on some fits gives others values that look sound, and loses them.
+    finer = screened(Purpose.CHECK)
+    by_search = len(fits.draws) - fits.summary.get("recovered", 0)
+    counts = {"rerun": draws, "recovered": len(finer.draws) - by_search}
+    return replace(finer, summary=finer.summary | counts)
 
 
-def screen(problem: Problem, parameters: Floats) -> tuple[Ints, dict[str, Any]]:
+def screen(
+    problem: Problem, parameters: Floats, step: Purpose = Purpose.SEARCH
+) -> tuple[Ints, dict[str, Any]]:
     """The draws that pass, and how many stopped at each first missed target.
 
     A target's entry, under its position, is [too low, too high, the nearest of those values].
@@ -43,17 +59,8 @@ def screen(problem: Problem, parameters: Floats) -> tuple[Ints, dict[str, Any]]:
         if count := int((hit & admitted).sum()):
             rejections[reason] = count
         admitted &= ~hit
-    stops: list[tuple[Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0))]
-
-    def judge(running: Ints, due: slice, values: Floats) -> Mask:
-        inside = problem.inside(values, due)
-        go_on = np.asarray(inside.all(axis=0))
-        first = inside[:, ~go_on].argmin(axis=0)
-        stops.append((due.start + first, values[first, ~go_on]))
-        return go_on
-
-    passed, _ = problem.run(parameters[admitted], judge)
-    measure, value = (np.concatenate(part) for part in zip(*stops, strict=True))
+    found = problem.screen(parameters[admitted], step)
+    measure, value = found.missed[found.missed >= 0], found.value[found.missed >= 0]
     finite = np.isfinite(value)
     if not finite.all():
         rejections[NOT_FINITE] = int((~finite).sum())
@@ -63,4 +70,4 @@ def screen(problem: Problem, parameters: Floats) -> tuple[Ints, dict[str, Any]]:
         own = problem.owner[measure] == target
         nearest = float(value[own][np.abs(gap[own]).argmin()])
         rejections[str(target)] = [int((gap[own] < 0).sum()), int((gap[own] > 0).sum()), nearest]
-    return np.flatnonzero(admitted)[passed], rejections
+    return np.flatnonzero(admitted)[found.passed], rejections

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     IMIS = 4
     LAPLACE = 5
     TRIAL = 6
+    PAIRING = 7
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

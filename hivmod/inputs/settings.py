@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -62,11 +62,23 @@ class Source:
     document: Document
     targets: InputFile | None
     files: Mapping[str, InputFile]
+    # The TOML files that it was read from, its own first; and a table given in place of theirs.
+    origins: tuple[Path, ...] = ()
+    other_targets: Path | None = None
+    # For a run whose tables are now read otherwise than when it was fitted: how.
+    misread: str = ""
+
+    @property
+    def paths(self) -> list[Path]:
+        tables = (Path(file.name) for file in (self.targets, *self.files.values()) if file)
+        return [*self.origins, *tables]
 
     @cached_property
     def digest(self) -> str:
         contents = [file.content for file in (self.targets, *self.files.values()) if file]
-        text = json.dumps([self.name, self.document], sort_keys=True, default=str).encode()
+        text = json.dumps(
+            [self.name, self.document, self.misread], sort_keys=True, default=str
+        ).encode()
         return hashlib.sha256(b"\0".join([text, *contents])).hexdigest()
 
 
@@ -93,6 +105,10 @@ class Setting:
     def name(self) -> str:
         return self.source.name
 
+    @property
+    def misread(self) -> str:
+        return self.source.misread
+
     def require_targets(self) -> None:
         """Only `simulate` can do without."""
         if not any(target.fitted for target in self.targets):
@@ -103,6 +119,11 @@ class Setting:
             raise InputError(
                 f"{where}: there is no target to fit. Add rows of data, with role fit."
             )
+
+    @property
+    def free(self) -> list[str]:
+        """The parameters that are not fixed."""
+        return [name for name, prior in self.priors.items() if not prior.fixed]
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -120,10 +141,19 @@ class FlawedSettingError(InputError):
         return InputError, self.problems
 
 
-def load_setting(setting: str | Path, targets: str | Path | None = None) -> Setting:
-    """A bundled name, a TOML file, or a folder that holds setting.toml."""
-    path = find_setting(setting)
-    document = _resolved(path, ())
+def load_setting(
+    setting: str | Path, targets: str | Path | None = None, misread: str = ""
+) -> Setting:
+    """A bundled name, a TOML file, or a folder that holds setting.toml.
+
+    With `misread`, its tables are read literally, as they were for a run that hivmod 0.1 made.
+    """
+
+    def read(name: str) -> InputFile:
+        return replace(InputFile.read(name), literal=bool(misread))
+
+    path, origins = find_setting(setting), list[Path]()
+    document = _resolved(path, origins)
     if targets is not None:
         document["targets"] = str(targets)
     name = path.resolve().parent.name if path.stem == "setting" else path.stem
@@ -134,8 +164,11 @@ def load_setting(setting: str | Path, targets: str | Path | None = None) -> Sett
         (head and head.name) or name,
         str(path),
         document,
-        problems.attempt(InputFile.read, table) if isinstance(table, str) else None,
-        {key: file for key in files if (file := problems.attempt(InputFile.read, files[key]))},
+        problems.attempt(read, table) if isinstance(table, str) else None,
+        {key: file for key in files if (file := problems.attempt(read, files[key]))},
+        tuple(origins),
+        None if targets is None else Path(targets),
+        misread,
     )
     if len(source.files) < len(files):
         raise InputError(*problems)
@@ -159,10 +192,11 @@ def find_setting(setting: str | Path, beside: Path = Path()) -> Path:
     raise InputError(unknown("setting", str(setting), names))
 
 
-def _resolved(path: Path, extending: tuple[Path, ...]) -> Document:
+def _resolved(path: Path, extending: list[Path]) -> Document:
     """The file laid over the one that it extends, with paths that work from anywhere."""
     if path.resolve() in extending:
         raise InputError(f"{path}: extends: the settings extend each other in a circle.")
+    extending.append(path.resolve())
     document = read_document(path)
     folder = bundled.TARGETS if path.parent == bundled.SETTINGS else path.parent
 
@@ -184,7 +218,7 @@ def _resolved(path: Path, extending: tuple[Path, ...]) -> Document:
         base_path = find_setting(str(document.pop("extends")), path.parent)
     except InputError as error:
         raise InputError(f"{path}: extends: {error}") from None
-    base = _resolved(base_path, (*extending, path.resolve()))
+    base = _resolved(base_path, extending)
     base.pop("name", None)
     base.pop("title", None)
     # A prior is replaced whole, or a new distribution would join the old one.

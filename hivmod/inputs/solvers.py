@@ -18,6 +18,8 @@ class Purpose(Enum):
     CHECK = auto()
     # The same, with the levers connected.
     REPLAY = auto()
+    # A far finer step, to learn what became of a draw that even the fine one cannot follow.
+    AUDIT = auto()
 
 
 def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> Solver:
@@ -25,9 +27,8 @@ def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> 
 
     def stepping(started: frozenset[str]) -> Stepping:
         usual = model.stepping(started, fine=not searching)
-        return Stepping(
-            usual.steps_per_year * (1 if model.is_discrete else setting.refine), usual.scheme
-        )
+        refine = setting.refine * (16 if purpose is Purpose.AUDIT else 1)
+        return Stepping(usual.steps_per_year * (1 if model.is_discrete else refine), usual.scheme)
 
     precision = SINGLE if searching else DOUBLE
     build = Build(model, model.parameter_names, series, precision, purpose is Purpose.REPLAY)

@@ -1,13 +1,15 @@
 """What the chunks of a run say about the search as a whole."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hivmod.calibration import adaptive
 from hivmod.calibration.diagnostics import ISLANDS_DISAGREE, r_hat
-from hivmod.calibration.islands import DRAWS_PER_ISLAND
+from hivmod.calibration.precision import BULK, TAIL, as_chains, chain_sizes
 from hivmod.inputs.settings import Setting
 from hivmod.store.folder import RunFolder
 from hivmod.store.samples import Stock, read_summaries
@@ -22,6 +24,8 @@ def search_summary(
         "method": stock.plan.method,
         "chunks": len(stock.done),
         "fits": stock.fits,
+        "rerun": stock.rerun,
+        "lost": stock.lost,
         "warnings": [],
     }
     if stock.to_do:
@@ -30,16 +34,17 @@ def search_summary(
             f"Fitted without {len(stock.to_do):,} of {stock.plan.count:,} chunks."
         )
     if stock.plan.method == "lhs":
-        return summary | {"draws": stock.size_done, "passing_share": stock.fits / stock.size_done}
+        share = stock.fits / stock.size_done
+        return summary | {
+            "draws": stock.size_done,
+            "passing_share": share,
+            "passing_share_log_sd": math.sqrt((1 - share) / stock.fits),
+        }
     if stock.plan.method == "none":
         return summary
     islands = list(read_summaries(folder, sorted(stock.done)))
-    shares = [0.0 if x["log_share"] is None else math.exp(x["log_share"]) for x in islands]
-    summary |= {
-        "runs": sum(x["runs"] for x in islands),
-        "passing_share": float(np.mean(shares)),
-        "island_shares": shares,
-    }
+    summary |= _passing_share(islands)
+    summary["recovered"] = sum(x.get("recovered", 0) for x in islands)
     summary["short_islands"] = short = sum(
         fits < stock.plan.size(index) for index, fits in stock.done.items()
     )
@@ -48,19 +53,41 @@ def search_summary(
             f"{short} of {len(islands)} islands gave up before they had their fits; the "
             "others may not cover all that fits."
         )
-    free = [name for name, prior in setting.priors.items() if not prior.fixed]
-    groups = [
-        group[free].to_numpy() for _, group in samples.groupby(samples["draw"] // DRAWS_PER_ISLAND)
-    ]
-    if free and len(groups) > 1 and (size := min(map(len, groups))) >= _FEWEST_TO_COMPARE:
-        agreement = r_hat(np.array([group[:size] for group in groups]))
-        summary |= {
-            "island_r_hat": float(agreement.max()),
-            "least_agreed": free[agreement.argmax()],
-        }
-        if agreement.max() > ISLANDS_DISAGREE:
-            summary["warnings"].append(
-                f"The islands disagree on {free[agreement.argmax()]} (R-hat "
-                f"{agreement.max():.2f}). Raise `moves` under [sample]."
-            )
+    if setting.free:
+        summary |= _agreement(samples, setting.free, islands)
+    if summary.get("island_r_hat", 1) > ISLANDS_DISAGREE:
+        summary["warnings"].append(
+            f"The islands disagree on {summary['least_agreed']} (R-hat "
+            f"{summary['island_r_hat']:.2f}). Raise `moves` under [sample]."
+        )
     return summary
+
+
+def _passing_share(islands: Sequence[Any]) -> dict[str, Any]:
+    shares = np.array(
+        [0.0 if x["log_share"] is None else math.exp(x["log_share"]) for x in islands]
+    )
+    # A few islands may agree by luck, so the error is at least that of independent particles.
+    levels = math.log(shares.mean()) / math.log(adaptive.KEPT)
+    least = levels * (1 - adaptive.KEPT) / (adaptive.KEPT * adaptive.PARTICLES)
+    between = shares.var(ddof=1) / shares.mean() ** 2 if len(shares) > 1 else 0
+    return {
+        "runs": sum(x["runs"] for x in islands),
+        "passing_share": float(shares.mean()),
+        "passing_share_log_sd": math.sqrt(max(least, between) / len(shares)),
+        "island_shares": shares.tolist(),
+    }
+
+
+def _agreement(samples: pd.DataFrame, free: list[str], islands: Sequence[Any]) -> dict[str, Any]:
+    chains = as_chains(samples, free)
+    found: dict[str, Any] = chain_sizes(chains)
+    # Fits are stored shuffled, which hides relatives from the diagnostics.
+    particles = [particle for x in islands for particle in x.get("particles", [])]
+    if len(particles) == len(samples):
+        in_families = chain_sizes(as_chains(samples.iloc[np.argsort(particles, stable=True)], free))
+        found = {name: min(found[name], in_families[name]) for name in (BULK, TAIL)}
+    if len(chains) > 1 and chains.shape[1] >= _FEWEST_TO_COMPARE:
+        agreement = r_hat(chains)
+        found |= {"island_r_hat": float(agreement.max()), "least_agreed": free[agreement.argmax()]}
+    return found

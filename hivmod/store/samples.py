@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MARK = b"hivmod chunk "
-_SEAL = re.compile(_MARK + rb"(\d+) of run (\w+), size (\d+), fits (\d+), crc (\w{8})")
+_SEAL = re.compile(
+    _MARK + rb"(?P<index>\d+) of run (?P<run>\w+), size (?P<size>\d+), fits (?P<fits>\d+)"
+    rb"(?:, rerun (?P<rerun>\d+), lost (?P<lost>\d+))?, crc (?P<crc>\w{8})"
+)
 _BLANK = b"0" * 8
 
 
@@ -44,7 +47,8 @@ def write_chunk(
     import pyarrow.parquet as pq
 
     table = pa.table(columns)
-    seal = f"{_MARK.decode()}{index} of run {identity}, size {size}, fits {len(table)}, crc "
+    seal = f"{_MARK.decode()}{index} of run {identity}, size {size}, fits {len(table)}, "
+    seal += f"rerun {summary.get('rerun', 0)}, lost {summary.get('lost', 0)}, crc "
     buffer = io.BytesIO()
     with pq.ParquetWriter(
         buffer, table.schema, store_schema=False, write_statistics=False, use_dictionary=False
@@ -59,18 +63,18 @@ def write_chunk(
     write_bytes(chunk_path(folder, index), sealed)
 
 
-def read_seal(path: str | Path, identity: str, index: int) -> tuple[int, int] | None:
-    """The chunk's size and fits; None if it is damaged, or is another run's or chunk's."""
+def read_seal(path: str | Path, identity: str, index: int) -> dict[str, int] | None:
+    """The chunk's counts; None if it is damaged, or is another run's or chunk's."""
     with open(path, "rb") as file:
         content = file.read()
     seal = _SEAL.match(content, max(content.rfind(_MARK), 0))
-    if not seal or int(seal[1]) != index or seal[2].decode() != identity:
+    if not seal or int(seal["index"]) != index or seal["run"].decode() != identity:
         return None
     view = memoryview(content)
-    checksum = zlib.crc32(_BLANK, zlib.crc32(view[: seal.start(5)]))
-    if b"%08x" % zlib.crc32(view[seal.end(5) :], checksum) != seal[5]:
+    checksum = zlib.crc32(_BLANK, zlib.crc32(view[: seal.start("crc")]))
+    if b"%08x" % zlib.crc32(view[seal.end("crc") :], checksum) != seal["crc"]:
         return None
-    return int(seal[3]), int(seal[4])
+    return {name: int(seal[name] or 0) for name in ("size", "fits", "rerun", "lost")}
 
 
 @dataclass
@@ -82,6 +86,14 @@ class Stock:
     done: dict[int, int] = field(default_factory=dict)
     damaged: list[int] = field(default_factory=list)
     missing: list[int] = field(default_factory=list)
+    # Draws that needed the fine step, and possible fits that even it could not follow.
+    rerun: int = 0
+    lost: int = 0
+
+    def add(self, index: int, fits: int, counts: Mapping[str, int]) -> None:
+        self.done[index] = fits
+        self.rerun += counts.get("rerun", 0)
+        self.lost += counts.get("lost", 0)
 
     @property
     def fits(self) -> int:
@@ -105,10 +117,10 @@ def take_stock(folder: RunFolder, record: Record, indices: Iterable[int] | None 
             stock.missing.append(index)
         elif (seal := read_seal(path, record["identity"], index)) is None:
             stock.damaged.append(index)
-        elif seal[0] != stock.plan.size(index):  # The last block, before --draws was raised.
+        elif seal["size"] != stock.plan.size(index):  # The last block, before --draws was raised.
             stock.missing.append(index)
         else:
-            stock.done[index] = seal[1]
+            stock.add(index, seal["fits"], seal)
     return stock
 
 
