@@ -1,6 +1,8 @@
 """Levers, scenario files and the analyses built on them."""
 
 import json
+import re
+from datetime import date
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    FAULTS,
     as_json,
     edit,
     hivmod,
@@ -17,6 +20,8 @@ from helpers import (
     refusal,
     write,
 )
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import hivmod as api
@@ -24,10 +29,12 @@ from hivmod.analysis import impacts
 from hivmod.analysis.diagnosis_delay import halving_time
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.sensitivity import Drivers
+from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.calibration.priors import JointPrior
-from hivmod.errors import InputError
+from hivmod.errors import HivmodError, InputError
 from hivmod.inputs import bundled
-from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.dates import date_text, decimal_year
+from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import load_setting
 
 SETTINGS = ["cote-divoire", "yaounde", "dakar", "cotonou", "cote-divoire-2017"]
@@ -77,6 +84,17 @@ def outcomes(name, scenario):
         .set_index(["outcome", "population", "years", "scenario"])["value"]
         .sort_index()
     )
+
+
+def warnings(name, scenario):
+    path = write("s.toml", scenario) if isinstance(scenario, str) else scenario
+    [(file, variants)] = load_scenarios(setting_of(name), [path])
+    return "\n".join([*warnings_of(file, variants), *shortfalls(name).of(variants)])
+
+
+@cache
+def shortfalls(name):
+    return Shortfalls(replay(name).replayer, replay(name).draws, replay(name)._parameters)
 
 
 def change(lever, start=2020.3, **more):
@@ -215,12 +233,8 @@ def test_time_to_diagnosis():
 
 
 def test_a_share_above_one_is_capped_and_reported():
-    def capped(text):
-        [(_, [one])] = load_scenarios(setting_of("yaounde"), [write("s.toml", text)])
-        return replay("yaounde").capped_levers(one.changes)
-
-    assert capped(change("suppression", factor=1.05, months=6)) == []
-    assert capped(change("suppression", factor=3)) == ["suppression"]
+    assert warnings("yaounde", change("suppression", factor=1.05, months=6)) == ""
+    assert "suppression is capped" in warnings("yaounde", change("suppression", factor=3))
     pd.testing.assert_series_equal(
         *(outcomes("yaounde", change("suppression", **how)) for how in ({"factor": 3}, {"to": 1}))
     )
@@ -247,6 +261,14 @@ def test_a_share_above_one_is_capped_and_reported():
         (f"sweep.x = {list(range(501))}\n" + change("partners", factor="$x"), "the limit is 500"),
         ("results.years = 50\n" + change("partners", cut=1), "not within the simulated years"),
         ('include = ["s.toml"]', "circle"),
+        ((FAULTS / "ramp-as-year.toml").read_text(), "write ramp = 5"),
+        (change("partners", start=2025, cut=1, ramp="2027-07"), "write ramp = 2.5"),
+        (change("partners", cut=1, months=2027), "write end = 2027"),
+        ("results.years = 2027\n" + change("partners", cut=1), "write end = 2027"),
+        ("results = { end = 2024, years = 1 }\n" + change("partners", cut=1), "not both"),
+        (change("partners", start='"01/02/2025"', cut=1), "is not a date"),
+        (change("partners", start='"2025-13"', cut=1), "is not a date"),
+        (change("partners", cut="150%"), "cut: should be less than or equal to 1"),
         (
             'comparator = "no-art-start"\n' + change("partners", cut=1),
             "Did you mean 'no-art-starts'?",
@@ -341,3 +363,146 @@ def test_drivers_match_the_definitions():
         -precision[3, :3] / np.sqrt(precision[3, 3] * np.diag(precision)[:3])
     )
     assert Drivers(x[:8]).of(y[:8]) is None
+
+
+def only(name, text):
+    [(_, [one])] = load_scenarios(setting_of(name), [write("s.toml", text)])
+    return one
+
+
+def test_dates_percentages_and_any_spelling_of_a_name_are_read():
+    plain = only("yaounde", change("condom_use", start=2025.25, cut=0.5))
+    assert only("yaounde", (FAULTS / "date-and-percent.toml").read_text()) == plain
+    typed = change("Condom use", start='"2025-04"', factor="50 %", population="Ensemble")
+    assert only("yaounde", typed) == plain
+    named = only(
+        "yaounde", 'results.populations = "Femmes"\n' + change("partners", cut=1, population="FSW")
+    )
+    assert (named.populations, named.changes[0].groups) == (("women",), {"fsw"})
+    swept = 'sweep = { x = ["10%", "25%"], t = [2025-02-01, 2025-03-01] }\n'
+    [(_, found)] = load_scenarios(
+        setting_of("yaounde"), [write("s.toml", swept + change("partners", start='"$t"', cut="$x"))]
+    )
+    assert (found[0].name, found[0].variant) == ("s_x-0.1_t-2025-02-01", "x 10%, t 1 February 2025")
+
+
+@given(st.dates(date(1970, 1, 1), date(2050, 1, 1)))
+def test_a_date_is_printed_as_it_was_written(day):
+    assert date_text(decimal_year(day)) == f"{day.day} {day:%B %Y}"
+
+
+@pytest.mark.parametrize(
+    ("end", "until"), [(2027, 2028), ('"2027-06"', 2027.5), ("2027-12-31", 2028)]
+)
+def test_results_end_gives_one_period_through_its_end(end, until):
+    text = f'include = ["funding-cut"]\nsweep.cut = 0.5\nresults.end = {end}'
+    assert only("yaounde", text).periods == ((2025, until),)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "message"),
+    [
+        ("yaounde", change("partners", start=2025.02, cut=0.5), "is 8 January 2025"),
+        ("yaounde", change("partners", end="2021-06", cut=0.5), "that month is left out"),
+        ("yaounde", change("partners", months=12, ramp=4, cut=0.5), "only 25% of its strength"),
+        (
+            "yaounde",
+            change("suppression", to=0.5) + change("suppression", to=0.6),
+            "change 1 (suppression) cannot act",
+        ),
+        (
+            "yaounde",
+            "results.years = 1\n"
+            + change("partners", cut=0.5)
+            + change("partners", start=2025, cut=0.5),
+            "when the results have ended",
+        ),
+        ("yaounde", change("art_dropout", start=1985, end=1990, factor=2), "cannot act"),
+        ("dakar", FAULTS / "dakar-dropout.toml", "It cannot act except while"),
+        ("dakar", FAULTS / "dakar-art-starts.toml", "scales the planned coverage, not a rate"),
+        ("dakar", change("art_initiation", factor=3), "art_initiation is capped"),
+        ("dakar", change("suppressed_coverage", cut=0.5), "cannot act"),
+        ("dakar", change("suppressed_coverage", to=0.5), "below the baseline"),
+        ("dakar", change("condom_relapse", factor=2), "set it with `to`"),
+        ("dakar", 'include = ["funding-cut"]', "extra_infections and extra_deaths cannot be given"),
+        ("cote-divoire", FAULTS / "kits-for-everyone.toml", "fsw and msm gets 10,000, 20,000 kits"),
+        ("cote-divoire", FAULTS / "kits-for-men.toml", "only the channel of msm, 10,000 kits"),
+        (
+            "cote-divoire",
+            change("self_tests", to=9, population=["fsw", "clients"]),
+            "cannot act on clients",
+        ),
+        ("cote-divoire", change("self_test_linkage", to=0.9), "cannot act"),
+    ],
+)
+def test_a_change_that_does_less_or_other_than_it_says_draws_a_warning(name, scenario, message):
+    assert message in warnings(name, scenario)
+
+
+def test_kits_beyond_the_cap_are_counted():
+    text = (FAULTS / "too-many-kits.toml").read_text().replace("1000000", "2000000")
+    used = outcomes("cote-divoire", text)["self_tests", "all"].item()
+    said = re.search(r"only ([\d,]+) kits .* of the 1,600,000", warnings("cote-divoire", text))
+    # The warning is a mean over draws on one date; the outcome is one draw's year.
+    assert int(said[1].replace(",", "")) == pytest.approx(used, rel=0.3)
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_every_lever_does_what_it_is_asked_or_says_that_it_cannot(name):
+    """Less and more must each move some result, and twice as much again must move it further."""
+    # Every run has these, so that all have the same steps and some kits.
+    head = "results.years = 1\n" + change("susceptibility", factor=0.9)
+    head += change("self_tests", population="fsw", to=20_000) * (name == "cote-divoire")
+    usual = replay(name).read(only(name, head).changes, [2021.3])
+    for lever in setting_of(name).model.levers:
+        is_split = bool(lever.parts) and lever.is_share
+        to = {lever.parts[0]: 1} if is_split else 0.3 if lever.is_share else 900
+        amounts = [{"factor": x} for x in (0.5, 3, 6) if not is_split] + [{"to": to}] * bool(
+            lever.unit
+        )
+        last = usual
+        for amount in amounts:
+            text = head + change(lever.name, **amount).replace('": ', '" = ')
+            one = only(name, text)
+            try:
+                found = replay(name).read(one.changes, [2021.3])
+            except HivmodError as error:
+                assert "raise `refine`" in str(error)  # noqa: PT017
+                continue
+            is_idle = np.allclose(found, usual, rtol=1e-12, atol=0)
+            if is_idle or (amount == {"factor": 6} and np.allclose(found, last, rtol=1e-9, atol=0)):
+                expected = f"({lever.name}) cannot act" if is_idle else "is capped"
+                assert expected in warnings(name, text), (lever.name, amount)
+            elif amount == {"factor": 0.5}:
+                assert f"({lever.name}) cannot act here" not in warnings(name, text)
+            last = found
+
+
+def test_what_was_asked_for_is_printed_however_many_scenarios(fitted):
+    asked = '[results]\nyears = 1\noutcomes = ["extra_infections", "deaths_increase_pct"]\n'
+    write(
+        "s.toml",
+        "sweep.x = [1, 2, 3, 4, 5]\n"
+        + asked
+        + change("susceptibility", start="2025-02-01", factor="$x"),
+    )
+    said = hivmod("scenario", fitted, "s.toml").stdout
+    assert said.count("Extra infections") == said.count("Rise in deaths") == 5
+    assert "1 year from 1 February 2025" in said
+
+
+def test_a_stored_scenario_past_last_year_is_skipped_and_can_be_removed(sis, fitted):
+    write("late.toml", change("susceptibility", start=2028, cut=0.5))
+    write("early.toml", "results.years = 1\n" + change("susceptibility", cut=0.5))
+    hivmod("scenario", fitted, "late.toml")
+    for old, new, names in (("2030", "2025", {"early"}), ("2025", "2030", {"early", "late"})):
+        edit(sis, old, new)
+        hivmod("sample", sis, "--out", fitted)
+        said = hivmod("scenario", fitted, "early.toml").stderr
+        assert ("late: it is left out" in said) == ("late" not in names)
+        assert set(pd.read_csv(fitted / "impacts.csv")["scenario"]) == names
+    assert "Did you mean 'late'" in refusal("scenario", fitted, "--remove", "lat")
+    hivmod("scenario", fitted, "--remove", "late")
+    assert set(pd.read_csv(fitted / "impacts.csv")["scenario"]) == {"early"}
+    assert not list(fitted.rglob("late*"))
+    assert as_json("status", fitted)["stages"]["scenario"] == "done"

@@ -16,6 +16,7 @@ from hivmod.inputs.schedule import Change, Schedule
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.solvers import Purpose, solver_for
 from hivmod.models.indicators import Measure
+from hivmod.models.levers import Cap
 from hivmod.models.readout import Readout, series_of
 
 # An indicator, a population and an age band.
@@ -120,28 +121,22 @@ class Replay:
             self._solver.advance(batch, [t])
             yield setting.model.probe(self._p, t, batch.compartments())
 
-    def capped_levers(self, changes: Sequence[Change]) -> list[str]:
-        """The levers whose share the changes push above 1, in some draw at some time."""
-        schedule, years = Schedule(changes), self.replayer.setting.years
-        raising = [
-            change
-            for change in schedule.changes
-            if change.lever.is_share
-            and max([change.factor, 1 + change.growth, *(change.to or {}).values()]) > 1
-        ]
-        dates: set[float] = set()
-        for change in raising:
-            end = min(change.end, years.stop)
-            in_full = min(change.start + max(change.ramp, 1e-3), end)
-            dates |= set(np.linspace(in_full, end, 6).round(8).tolist())
-        if not dates:
-            return []
+    def caps(self, schedule: Schedule, times: Sequence[float]) -> tuple[list[Cap], list[Cap]]:
+        """The caps that a scenario meets; and, if any binds, the same with every lever left alone.
+
+        Their arrays run over the draws at each of the rising times in turn, since evaluating the
+        equations costs as much for few values as for many.
+        """
+        model, states = self.replayer.setting.model, []
         batch = self._baseline_at(math.floor(schedule.dates[0])).copy()
-        over: set[str] = set()
-        for t in sorted(dates):
+        for t in times:
             self._solver.advance(batch, [t], schedule)
-            now, _ = self.replayer.setting.model.probe(
-                self._p, t, batch.compartments(), schedule.at(t)
-            )
-            over |= {lever for lever, value in now.notes if np.any(value > 1 + 1e-12)}
-        return sorted(over)
+            states.append(batch.copy().compartments())
+        nobody = np.zeros(len(self.draws))
+        state = {key: np.concatenate([x.get(key, nobody) for x in states]) for key in states[-1]}
+        p = Parameters(**{name: np.tile(x, len(times)) for name, x in vars(self._p).items()})
+        when = np.repeat(times, len(self.draws))
+        caps = model.probe(p, when, state, schedule.at(when))[0].notes
+        if not any(np.any(cap.excess) for cap in caps):
+            return [], []
+        return caps, model.probe(p, when, state, Schedule(()).at(when))[0].notes

@@ -28,7 +28,7 @@ class Moment:
     # dial(key, default) reads an input that is set from outside; None if there are none.
     dial: Callable[[Hashable, float], Number] | None = None
     # Values that equations set aside for whoever evaluates them.
-    notes: list[tuple[str, Number]] = field(default_factory=list)
+    notes: list[Any] = field(default_factory=list)
 
 
 class Series(NamedTuple):

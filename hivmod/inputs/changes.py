@@ -1,14 +1,20 @@
 """One `[[change]]` of a scenario, checked against a setting's model."""
 
 import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
+from hivmod.inputs.dates import date_doubt, date_text, decimal_year
 from hivmod.inputs.documents import Document, validated
+from hivmod.inputs.numbers import parse_number
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
+from hivmod.inputs.vocabulary import key, meant
 from hivmod.models.data import ROUNDING, Amount, Positive, Real, Section, Share
 from hivmod.models.levers import PARTNERSHIPS, SHARED_LEVERS, Lever, Reach
 
@@ -17,7 +23,21 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def proportion(written: Any) -> Any:
+    """ "50%" as 0.5; anything else as it is."""
+    if not (isinstance(written, str) and written.rstrip().endswith("%")):
+        return written
+    try:
+        return parse_number(written.strip())
+    except ValueError as reason:
+        raise ValueError(f"{written[:40]!r} {reason}") from None
+
+
 Names = Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)]
+Date = Annotated[Real, BeforeValidator(decimal_year)]
+_Amount = Annotated[Amount, BeforeValidator(proportion)]
+# No length of time is this long, so it is a year.
+_A_YEAR = 1900
 
 
 class _Written(Section):
@@ -25,30 +45,46 @@ class _Written(Section):
     population: Names = ("all",)
     partner: Names | None = None
     partnership: Names | None = None
-    start: Real
-    end: Real | None = None
+    start: Date
+    end: Date | None = None
     months: Positive | None = None
-    ramp: Amount = 0.0
-    factor: Amount | None = None
-    cut: Share | None = None
-    to: Amount | dict[str, Amount] | None = None
-    growth: Annotated[Real, Field(gt=-1, le=1)] = 0.0
+    # A date is read only to be refused with advice.
+    ramp: Annotated[Amount, BeforeValidator(lambda x: decimal_year(x) if _is_date(x) else x)] = 0.0
+    factor: _Amount | None = None
+    cut: Annotated[Share, BeforeValidator(proportion)] | None = None
+    to: _Amount | dict[str, _Amount] | None = None
+    growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(proportion)] = 0.0
+
+
+def _is_date(written: Any) -> bool:
+    return bool(re.match(r"\d{4}-", str(written)))
+
+
+def named(kind: str, text: str, valid: Iterable[str]) -> str:
+    """The valid name that the text stands for, as in a table. Raises ValueError."""
+    if name := meant(text, valid):
+        return name
+    raise ValueError(unknown(kind, text, valid))
+
+
+def _populations(setting: Setting, written: tuple[str, ...]) -> list[str]:
+    names = (name.strip() for joined in written for name in joined.split("+"))
+    return [named("population", name, setting.model.populations) for name in names]
 
 
 def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
     known = setting.model.populations
-    populations = tuple(name.strip() for joined in populations for name in joined.split("+"))
-    for name in populations:
-        if name not in known:
-            raise ValueError(unknown("population", name, known))
-    return frozenset(str(group) for name in populations for group in known[name].groups)
+    return frozenset(
+        str(x) for name in _populations(setting, populations) for x in known[name].groups
+    )
 
 
 class ChangeReader:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
 
-    def read(self, document: Document, where: str) -> Change:
+    def read(self, document: Document, where: str) -> tuple[Change, list[str]]:
+        """The change, and warnings of where it may not do what was meant."""
         written = validated(_Written, document, where)
         try:
             lever = self._lever(written.lever)
@@ -62,35 +98,85 @@ class ChangeReader:
                 written.growth,
                 *_amount(written, lever),
             )
-            if not any(change.acts_on(site) for site in self._setting.model.lever_sites):
+            if not lever.is_share and lever.unit != "ratio" and "%" in str(document.get("to")):
+                raise ValueError(f"{lever.name} is not a share, so `to` takes no percentage.")
+            if not self._reached(change):
                 raise ValueError(
                     f"{lever.name} acts on no such people or partnerships in this model."
                 )
         except ValueError as reason:
             raise InputError(f"{where}: {reason}") from None
-        return change
+        dates = (date_doubt(name, document.get(name)) for name in ("start", "end"))
+        return change, [*filter(None, dates), *self._doubts(written, change)]
 
-    def _lever(self, name: str) -> Lever:
+    def _reached(self, change: Change) -> set[frozenset[str]]:
+        return {site.groups for site in self._setting.model.lever_sites if change.acts_on(site)}
+
+    def _doubts(self, written: _Written, change: Change) -> Iterator[str]:
+        setting, lever = self._setting, change.lever
+        if lever.caveat and not change.is_neutral:
+            yield f"in this model, {lever.caveat}."
+        if (lasts := min(change.end, setting.years.stop) - change.start) < change.ramp - 1e-6:
+            yield (
+                f"its ramp of {change.ramp:g} years outlasts it, so it reaches only "
+                f"{lasts / change.ramp:.0%} of its strength."
+            )
+        parts = [
+            *(
+                (x, replace(change, groups=groups_of(setting, (x,))))
+                for x in _populations(setting, written.population)
+            ),
+            *(
+                (x, replace(change, partners=groups_of(setting, (x,))))
+                for x in _populations(setting, written.partner or ())
+            ),
+            *(
+                (x, replace(change, partnerships=frozenset([x])))
+                for x in sorted(change.partnerships)
+            ),
+        ]
+        if idle := [name for name, part in parts if not self._reached(part)]:
+            yield f"it cannot act on {', '.join(idle)} in this model."
+        if lever.starts_mechanism and change.to:
+            yield from self._channels(change)
+
+    def _channels(self, change: Change) -> Iterator[str]:
+        """Kits go out through channels, each of which gets the whole number."""
+        reached, known = self._reached(change), self._setting.model.populations
+        names = [
+            next((name for name in known if set(known[name].groups) == x), "+".join(sorted(x)))
+            for x in sorted(reached, key=sorted)
+        ]
+        kits = (change.to or {}).get("kits", 0)
+        total = f", {kits * len(names):,.0f} kits a year in all" if kits else ""
+        if kits and len(names) > 1:
+            yield (
+                f"each of the channels {' and '.join(names)} gets {kits:,.0f}{total}. Name one "
+                "population in each change to set them apart."
+            )
+        elif change.groups not in (frozenset().union(*reached), groups_of(self._setting, ("all",))):
+            yield f"of those named, it reaches only the channel of {' and '.join(names)}{total}."
+
+    def _lever(self, written: str) -> Lever:
+        name = key(written)
         levers = {lever.name: lever for lever in self._setting.model.levers}
-        if name in levers:
-            return levers[name]
+        if own := meant(written, levers):
+            return levers[own]
         if name in {lever.name for lever in SHARED_LEVERS}:
             raise ValueError(
                 f"the model of {self._setting.title} has no {name} mechanism. "
                 f"Its levers are {', '.join(levers)}."
             )
-        raise ValueError(unknown("lever", name, levers))
+        raise ValueError(unknown("lever", written, levers))
 
     def _partnerships(self, written: _Written, lever: Lever) -> frozenset[str]:
         if lever.reach is Reach.PEOPLE and (written.partner or written.partnership):
             raise ValueError(f"{lever.name} acts on people, so takes no partner or partnership.")
         own = self._setting.model.partnerships
-        for name in written.partnership or ():
+        for name in map(key, written.partnership or ()):
             if name in PARTNERSHIPS and name not in own:
                 raise ValueError(f"this model has no {name} partnerships, only {', '.join(own)}.")
-            if name not in own:
-                raise ValueError(unknown("partnership", name, own))
-        return frozenset(written.partnership or ())
+        return frozenset(named("partnership", name, own) for name in written.partnership or ())
 
     def _period(self, written: _Written) -> tuple[float, float]:
         years, start = self._setting.years, written.start
@@ -99,13 +185,21 @@ class ChangeReader:
             raise ValueError(
                 f"start {start:g} is {side} simulated year ({years[0]} to {years[-1]})."
             )
+        if written.ramp >= _A_YEAR:
+            advice = f"write ramp = {written.ramp - start:.4g}" if written.ramp > start else ""
+            raise ValueError(
+                f"ramp is a number of years, not a date. To be in full by {written.ramp:g}, "
+                f"{advice or 'start earlier'}."
+            )
+        if (written.months or 0) >= _A_YEAR:
+            raise ValueError(f"months is a length, not a date; write end = {written.months:g}.")
         if written.end is not None and written.months is not None:
             raise ValueError("give end or months, not both.")
         end = math.inf if written.end is None else written.end
         end = start + written.months / 12 if written.months else end
         if end <= start:
             raise ValueError(
-                f"end {end:g} is not after start {start:g}; 2020 runs from 2020 to 2021."
+                f"end {end:g} is not after start, {date_text(start)}; 2020 runs from 2020 to 2021."
             )
         # As the solver rounds its dates.
         return round(start, 8), round(end, 8)

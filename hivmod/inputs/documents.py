@@ -22,7 +22,8 @@ _HINTS = (
     (r"[“”‘’«»]", 'Use straight quotes (").'),
     (r'"[^"]*\\[^"]*"', "In a path, write / for each backslash."),
     (r"=\s*-?\d+,\d", "Use a decimal point, not a comma."),
-    (r"\d\s*%", "Write shares as proportions: 0.25, not 25%."),
+    (r"\d\s*%", 'Write shares as proportions: 0.25, not 25%. A scenario also takes "25%".'),
+    (r"=\s*\d{4}-\d\d?\s*(#|$)", 'Put a month in quotes: "2025-02".'),
 )
 
 

@@ -52,6 +52,12 @@ def read_values(row: Row, indicator: Indicator) -> dict[str, float | None]:
     return values
 
 
+def has_unit(row: Row) -> bool:
+    cells = [row.text(column) for column in MEASURED]
+    is_marked = any(isinstance(cell, Percentage) or "%" in cell for cell in cells)
+    return bool(is_marked or row.text("unit") or row.text("positives") or row.table.header.units)
+
+
 def _parts(row: Row, column: str) -> Iterator[tuple[str, _Printed]]:
     """The numbers in a cell, each under the name of the value that it gives."""
     if not (cell := row.text(column)):

@@ -11,6 +11,8 @@ from hivmod.inputs.vocabulary import column_meant, key
 
 # A title and notes may stand above the header.
 _WITHIN = 50
+# Longer text is a note or a title.
+_LONGEST = 60
 _FREE_TEXT = ("source", "note")
 
 
@@ -62,7 +64,9 @@ def find_header(grid: Grid, wanted: Columns, literal: bool) -> Header:
         exact = [own.get(key(cell), "") for cell in cells]
         names, units = list(exact), dict[str, Unit]()
         for i, cell in enumerate(() if literal else cells):
-            name, unit = ("", None) if exact[i] else _other_name(cell, own, wanted)
+            name, unit = (
+                ("", None) if exact[i] or len(cell) > _LONGEST else _other_name(cell, own, wanted)
+            )
             # A column under its own name comes before one under another.
             if name and name not in (names if name in _FREE_TEXT else exact):
                 names[i] = name

@@ -1,15 +1,16 @@
 """Finding scenario files, and folding into each the files that it refers to."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
+from hivmod.inputs.dates import date_doubt, decimal_year
 from hivmod.inputs.documents import Document, read_document
-from hivmod.inputs.tables import read_table
+from hivmod.inputs.tables import Row, read_table
 from hivmod.inputs.vocabulary import key
 
 BASELINE = "baseline"
@@ -23,6 +24,9 @@ class ScenarioFile:
     name: str
     path: str
     document: Document
+    # Every file that went into it, its own first.
+    origins: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def content(self) -> Document:
@@ -45,7 +49,14 @@ def read_scenario(reference: str | Path, model: str, beside: Path = Path()) -> S
         raise InputError(
             f"{path}: rename it; a scenario's name is not {BASELINE}, nor starts with . or _"
         )
-    return ScenarioFile(path.stem, str(path), _flattened(path, model, ()))
+    document = _flattened(path, model, (), read := _Read())
+    return ScenarioFile(path.stem, str(path), document, tuple(read.files), tuple(read.warnings))
+
+
+@dataclass
+class _Read:
+    files: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def _find(reference: str, model: str, beside: Path) -> Path:
@@ -58,17 +69,18 @@ def _find(reference: str, model: str, beside: Path) -> Path:
     raise InputError(unknown("scenario", reference, names))
 
 
-def _flattened(path: Path, model: str, within: tuple[Path, ...]) -> Document:
+def _flattened(path: Path, model: str, within: tuple[Path, ...], read: _Read) -> Document:
     if path.resolve() in within:
         raise InputError(f"{path}: the scenarios include or compare with each other in a circle.")
     document = read_document(path)
+    read.files.append(path)
 
     def other(reference: Any, under: str) -> tuple[str, Document]:
         try:
             found = _find(str(reference), model, path.parent)
         except InputError as error:
             raise InputError(f"{path}: {under}: {error}") from None
-        return found.stem, _flattened(found, model, (*within, path.resolve()))
+        return found.stem, _flattened(found, model, (*within, path.resolve()), read)
 
     own, sweep = document.get("change", []), document.get("sweep", {})
     if not (isinstance(own, list) and all(isinstance(change, dict) for change in own)):
@@ -81,10 +93,14 @@ def _flattened(path: Path, model: str, within: tuple[Path, ...]) -> Document:
         _, part = other(reference, "include")
         changes += part["change"]
         sweep = part["sweep"] | sweep
-        document["results"] = part.get("results", {}) | document.get("results", {})
+        document["results"] = _laid_over(part.get("results", {}), document.get("results", {}))
+        if "comparator" in part and "comparator" not in document:
+            read.warnings.append(
+                f"{path}: the comparator of {reference} is left out; name one here, or baseline."
+            )
         _check_size(path, changes)
     for number, change in enumerate(own, 1):
-        changes += _expanded(change, path, f"{path}: change[{number}]")
+        changes += _expanded(change, path, f"{path}: change[{number}]", read)
     _check_size(path, changes)
     if isinstance(comparator := document.get("comparator"), str):
         del document["comparator"]
@@ -95,25 +111,30 @@ def _flattened(path: Path, model: str, within: tuple[Path, ...]) -> Document:
     return document | {"sweep": sweep, "change": changes}
 
 
+def _laid_over(included: Document, own: Document) -> Document:
+    """Either way of giving the periods replaces both."""
+    replaced = {"years", "end"} if own.keys() & {"years", "end"} else set()
+    return {name: x for name, x in included.items() if name in own or name not in replaced} | own
+
+
 def _check_size(path: Path, changes: list[Document]) -> None:
     if len(changes) > MOST_CHANGES:
         raise InputError(f"{path}: over the limit of {MOST_CHANGES} changes.")
 
 
-def _expanded(change: Document, path: Path, origin: str) -> list[Document]:
+def _expanded(change: Document, path: Path, origin: str, read: _Read) -> list[Document]:
     """The change, or one for each row of its table of kits handed out."""
     if "kits" not in change:
         return [change | {"origin": origin}]
     rest = {name: value for name, value in change.items() if name != "kits"}
     if rest != {"lever": "self_tests"}:
         raise InputError(f'{origin}: kits goes with lever = "self_tests" and nothing else.')
-    table = read_table(
-        path.parent / str(change["kits"]).replace("\\", "/"), ("start", "end", "population", "kits")
-    )
+    read.files.append(file := path.parent / str(change["kits"]).replace("\\", "/"))
+    table = read_table(file, ("start", "end", "population", "kits"))
     periods = []
     for row in table.rows:
         with table.collecting():
-            start, end = row.number("start"), row.number("end")
+            start, end = _date(row, "start"), _date(row, "end")
             if end <= start:
                 raise row.error("end", f"{end:g} is not after start; 2020 runs from 2020 to 2021.")
             periods.append(
@@ -126,9 +147,21 @@ def _expanded(change: Document, path: Path, origin: str) -> list[Document]:
                 f"{table.name}, rows {earlier[4]} and {later[4]}: the periods overlap."
             )
     table.raise_problems()
+    read.warnings += table.warnings
     return [
         rest
         | {"population": population, "start": start, "end": end, "to": kits / (end - start)}
         | {"origin": f"{table.name}, row {position}"}
         for population, start, end, kits, position in periods
     ]
+
+
+def _date(row: Row, column: str) -> float:
+    if not re.search(r"\d[-/]\d", cell := row.text(column)):
+        return row.number(column)
+    try:
+        date = float(decimal_year(cell))
+    except ValueError as reason:
+        raise row.error(column, f"{reason}.") from None
+    row.table.warnings += [f"{row.where}: {x}" for x in [date_doubt(column, cell)] if x]
+    return date

@@ -4,18 +4,22 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.changes import ChangeReader, Names, listed
+from hivmod.inputs.changes import ChangeReader, Date, Names, listed, named, proportion
+from hivmod.inputs.dates import date_doubt, date_text, decimal_year
 from hivmod.inputs.documents import Document, validated
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
+from hivmod.inputs.vocabulary import meant
 from hivmod.models.data import Positive, Real, Section
 from hivmod.models.outcomes import Outcome, outcomes
 
@@ -35,7 +39,8 @@ class _Comparator(Section):
 
 
 class _Results(Section):
-    start: Real | None = None
+    start: Date | None = None
+    end: Annotated[Real, BeforeValidator(lambda x: decimal_year(x, through=True))] | None = None
     years: (
         Annotated[
             tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=100)
@@ -52,7 +57,7 @@ class _File(Section):
     include: None = None
     comparator: _Comparator | None = None
     sweep: dict[
-        str, Annotated[tuple[Real | str, ...], BeforeValidator(listed), Field(min_length=1)]
+        str, Annotated[tuple[Real | str | date, ...], BeforeValidator(listed), Field(min_length=1)]
     ]
     results: Document = Field(default_factory=dict)
     change: list[Document]
@@ -70,6 +75,18 @@ class Scenario:
     periods: tuple[tuple[float, float], ...]
     outcomes: tuple[Outcome, ...]
     populations: tuple[str, ...]
+    # Whether the file chose those populations, so that they are all printed.
+    names_populations: bool = False
+    # Of where it may not do what was meant.
+    warnings: tuple[str, ...] = ()
+
+
+def own_warnings(scenarios: Sequence[Scenario]) -> list[str]:
+    return list(dict.fromkeys(warning for one in scenarios for warning in one.warnings))
+
+
+def warnings_of(file: ScenarioFile, scenarios: Sequence[Scenario]) -> list[str]:
+    return [*file.warnings, *(f"{file.name}: {x}" for x in own_warnings(scenarios))]
 
 
 def load_scenarios(
@@ -132,9 +149,16 @@ def _variants(setting: Setting, reader: ChangeReader, file: ScenarioFile) -> lis
     scenarios = []
     for combination in itertools.product(*sweep.values()):
         values = dict(zip(sweep, combination, strict=True))
-        shown = {name: str(values[name]).removesuffix(".0") for name in varied}
+        shown = {name: _shown(values[name]) for name in varied}
         scenarios.append(_scenario(setting, reader, file, written, values, shown))
     return scenarios
+
+
+def _shown(value: Any) -> str:
+    """A swept value as it stands in a scenario's name, where "50%" is 0.5."""
+    with suppress(ValueError):  # The change that uses it will say what is wrong.
+        value = proportion(value)
+    return str(value).removesuffix(".0")
 
 
 def _scenario(
@@ -146,33 +170,39 @@ def _scenario(
     shown: dict[str, str],
 ) -> Scenario:
     problems: list[str] = []
+    warnings: list[str] = []
 
-    def read(documents: list[Document]) -> tuple[Change, ...]:
+    def read(documents: list[Document], whose: str = "") -> tuple[Change, ...]:
         changes = []
-        for document in documents:
+        for number, document in enumerate(documents, 1):
             where = str(document.get("origin", file.path))
             rest = {key: value for key, value in document.items() if key != "origin"}
             try:
-                changes.append(reader.read(_filled(rest, values, where), where))
+                change, doubts = reader.read(_filled(rest, values, where), where)
+                changes.append(change)
+                warnings.extend(
+                    f"{whose}change {number} ({change.lever.name}): {x}" for x in doubts
+                )
             except InputError as error:
                 problems.extend(error.problems)
         return tuple(changes)
 
     changes = read(written.change)
-    other = read(written.comparator.change) if written.comparator else ()
+    other = read(written.comparator.change, "its comparator's ") if written.comparator else ()
     if problems:
         raise InputError(*problems)
-    results = validated(_Results, _filled(written.results, values, file.path), file.path, "results")
+    asked = _filled(written.results, values, file.path)
+    results = validated(_Results, asked, file.path, "results")
+    dates = (date_doubt(f"results.{name}", asked.get(name)) for name in ("start", "end"))
+    warnings += filter(None, dates)
     try:
         _check_kits(changes)
         periods = _periods(setting, results, [*changes, *other])
-        populations = results.populations or tuple(setting.model.reported)
-        for name in populations:
-            if name not in setting.model.populations:
-                raise ValueError(
-                    f"results: {unknown('population', name, setting.model.populations)}"
-                )
-        chosen = _outcomes(setting, results)
+        populations = [
+            named("population", name, setting.model.populations)
+            for name in results.populations or setting.model.reported
+        ]
+        chosen = _outcomes(setting, results, warnings)
     except ValueError as reason:
         raise InputError(f"{file.path}: {reason}") from None
     suffix = "".join(f"_{name}-{value}" for name, value in shown.items())
@@ -186,6 +216,8 @@ def _scenario(
         periods=periods,
         outcomes=chosen,
         populations=tuple(dict.fromkeys(populations)),
+        names_populations=results.populations is not None,
+        warnings=tuple(warnings),
     )
 
 
@@ -194,6 +226,8 @@ def _in_words(name: str, value: str, written: _File) -> str:
     keys = {key for change in written.change for key, x in change.items() if x == f"${name}"}
     if keys == {"months"}:
         return f"{value} months"
+    if keys and keys <= {"start", "end"} and not value.isdecimal():
+        return f"{name.replace('_', ' ')} {date_text(decimal_year(value))}"
     if keys == {"cut"}:
         return f"{name.replace('_', ' ')} {100 * float(value):g}%"
     return f"{name} {value}".replace("_", " ")
@@ -230,32 +264,52 @@ def _periods(
     start = min(change.start for change in changes) if results.start is None else results.start
     first, horizon = setting.years.start, setting.years.stop
     if setting.model.is_discrete:
-        if not all(float(x).is_integer() for x in (results.start or 0, *(results.years or ()))):
+        given = (results.start or 0, results.end or 0, *(results.years or ()))
+        if not all(float(x).is_integer() for x in given):
             raise ValueError("results: this model gives whole calendar years only.")
         start = float(math.floor(start))
     lengths = results.years or [min(length, horizon - start) for length in _USUAL_YEARS]
-    if not first <= start < horizon or start + max(lengths) > horizon:
+    if results.end is not None:
+        if results.years:
+            raise ValueError("results: give end or years, not both.")
+        if results.end <= start:
+            raise ValueError(f"results: end is not after their start, {date_text(start)}.")
+        lengths = [results.end - start]
+    elif first <= max(lengths) <= horizon:
+        raise ValueError(f"results: years are lengths, not dates; write end = {max(lengths):g}.")
+    if not first <= start < horizon or round(start + max(lengths), 8) > horizon:
         raise ValueError(
             f"results: {start:g} to {start + max(lengths):g} is not within the simulated years "
-            f"({first} to the end of {horizon - 1}). Shorten years, or raise the setting's "
+            f"({first} to the end of {horizon - 1}). Shorten them, or raise the setting's "
             "last_year."
         )
     return tuple((start, round(start + length, 8)) for length in sorted(set(lengths)))
 
 
-def _outcomes(setting: Setting, results: _Results) -> tuple[Outcome, ...]:
+def _outcomes(setting: Setting, results: _Results, warnings: list[str]) -> tuple[Outcome, ...]:
     """Those asked for, less counts where the setting has none. `name?` is optional."""
     known = outcomes(setting.model)
-    names = results.outcomes or [
+    written = results.outcomes or [
         f"{name}?" for name in (*_USUAL_OUTCOMES, *setting.model.usual_outcomes)
     ]
-    for name in names:
-        if name not in known and not name.endswith("?"):
-            raise ValueError(f"results.outcomes: for this model, {unknown('outcome', name, known)}")
-    found = [
-        known[name] for name in dict.fromkeys(name.rstrip("?") for name in names) if name in known
-    ]
-    chosen = tuple(x for x in found if setting.results.counts or x.unit != "number")
+    chosen, hidden = {}, []
+    for text in written:
+        name, is_needed = meant(text.rstrip("?"), known), not text.endswith("?")
+        if name is None:
+            if is_needed:
+                raise ValueError(
+                    f"results.outcomes: for this model, {unknown('outcome', text, known)}"
+                )
+        elif setting.results.counts or known[name].unit != "number":
+            chosen[name] = known[name]
+        elif is_needed:
+            hidden.append(name)
     if not chosen:
-        raise ValueError(f"results.outcomes: {setting.title} has none of these outcomes.")
-    return chosen
+        why = ", as its results.counts is false" if hidden else ""
+        raise ValueError(f"results.outcomes: {setting.title} has none of these outcomes{why}.")
+    if hidden:
+        warnings.append(
+            f"{' and '.join(hidden)} cannot be given: the population's size is arbitrary, as the "
+            "setting's results.counts is false."
+        )
+    return tuple(chosen.values())

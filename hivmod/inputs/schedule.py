@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal, cast
 
 import numpy as np
@@ -83,6 +83,6 @@ class Schedule:
                 value = (1 - strength) * value + strength * goal
         return value
 
-    def at(self, t: float) -> Callable[[Hashable, float], float]:
-        """The dials at one time."""
-        return lambda key, default: float(np.ravel(self.values(key, default, np.array([t])))[0])
+    def at(self, times: Floats) -> Callable[[Hashable, float], Floats | float]:
+        """The dials at those times."""
+        return cache(lambda key, default: self.values(key, default, times))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hivmod.errors import InputError
-from hivmod.inputs.estimates import MEASURED, VALUES, read_values
+from hivmod.inputs.estimates import MEASURED, VALUES, has_unit, read_values
 from hivmod.inputs.files import InputFile
 from hivmod.inputs.spans import parse_band, parse_years
 from hivmod.inputs.tables import Row, Table, read_table
@@ -114,6 +114,7 @@ def _target(row: Row, model: Model, years: range) -> Target:
         row=row.position,
         source=row.text("source"),
         note=row.text("note"),
+        has_unit=has_unit(row),
     )
     return _with_likelihood(row, target, model.indicators[indicator].is_share)
 
@@ -183,7 +184,11 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     if asked not in _NO and n is not None and target.estimate is not None:
         term = Term("binomial", target.estimate, n / (design_effect or 1))
     elif asked in _YES or (not asked and is_share and not target.screens and target.ci_high):
-        term = _from_interval(row, target, is_share)
+        term = term_of_interval(target, is_share)
+        if term is None:
+            raise InputError(
+                f"{row.where}: the likelihood needs an estimate within ci_low and ci_high."
+            )
     if term is None and not target.screens:
         raise InputError(
             f"{row.where}: nothing to fit. Give lower and upper, or an estimate with n, or an "
@@ -192,7 +197,8 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     return replace(target, term=term)
 
 
-def _from_interval(row: Row, target: Target, is_share: bool) -> Term:
+def term_of_interval(target: Target, is_share: bool) -> Term | None:
+    """The sampling error that gives the target's confidence interval, if it has a sound one."""
     estimate, low, high = target.estimate, target.ci_low, target.ci_high
     if (
         estimate is None
@@ -201,9 +207,7 @@ def _from_interval(row: Row, target: Target, is_share: bool) -> Term:
         or not low <= estimate <= high
         or low == high
     ):
-        raise InputError(
-            f"{row.where}: the likelihood needs an estimate within ci_low and ci_high."
-        )
+        return None
     error = (high - low) / _CI_WIDTH
     if is_share:
         centre = estimate if 0 < estimate < 1 else (low + high) / 2

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from hivmod.inputs.vocabulary import key
@@ -34,6 +35,7 @@ _NAMED = {
 }
 
 
+@lru_cache(4096)
 def parse_unit(text: str) -> Unit | None:
     words = re.sub(r"^(in|en) ", "", key(text).replace("_", " ").replace("’", "'"))
     for pattern, unit in _NAMED.items():

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from hivmod.inputs.numbers import DASHES
 
@@ -61,6 +62,7 @@ _SAME = (
 )
 
 
+@lru_cache(4096)
 def key(text: str) -> str:
     """A name without its case, accents and spacing: ' Ever Tested' gives 'ever_tested'."""
     letters = unicodedata.normalize("NFKD", text)
@@ -68,24 +70,26 @@ def key(text: str) -> str:
     return re.sub(rf"[\s_{DASHES}-]+", "_", plain.strip().casefold())
 
 
+@lru_cache(4096)
 def _words(text: str) -> str:
     return " ".join(x for x in re.findall(r"[^\W_]+", key(text)) if x not in _SMALL_WORDS)
 
 
+_SYNONYMS = {word: line.split(", ") for line in _SAME for word in line.split(", ")}
+_COLUMNS = {word: name for name, x in _HEADERS.items() for word in (_words(name), *x.split(", "))}
+
+
 def meant(text: str, valid: Iterable[str]) -> str | None:
     """The valid name that the text spells, in any case or spacing, or is a usual word for."""
-    names = list(valid)
-    same = next((x for line in _SAME if _words(text) in (x := line.split(", "))), [])
+    names, same = list(valid), _SYNONYMS.get(_words(text), [])
     spelt = (name for name in names if key(name) == key(text))
     return next(spelt, None) or next((name for name in names if _words(name) in same), None)
 
 
 def column_meant(header: str) -> str | None:
     """The column that a header is another name for."""
-    words = _words(header)
-    for name, others in _HEADERS.items():
-        if words == _words(name) or words in others.split(", "):
-            return name
+    if (words := _words(header)) in _COLUMNS:
+        return _COLUMNS[words]
     found = set(_JOINED.get(words, words).split())
     low, high, is_confidence = found & _LOW, found & _HIGH, found & _CONFIDENCE
     if found - _LOW - _HIGH - _CONFIDENCE - _BOUND or (low and high):

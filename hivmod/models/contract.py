@@ -140,14 +140,21 @@ class Model(System, ABC):
     def probe(
         self,
         p: Parameters,
-        t: float,
+        t: Number,
         state: Mapping[Any, Number],
         dial: Callable[[Hashable, float], Number] | None = None,
     ) -> tuple[Moment, Flows]:
-        """Evaluate every equation once, on plain numbers."""
+        """Evaluate every equation once, on plain numbers or arrays."""
         started = frozenset([*self.onsets, *(lever.name for lever in self.levers if dial)])
         everyone = {key: state.get(key, 0.0) for key in self.compartments}
-        now = Moment(p, t, everyone, started, lambda key: self.given(key, np.array([t]))[0], dial)
+        now = Moment(
+            p,
+            t,
+            everyone,
+            started,
+            lambda key: self.given(key, np.ravel(t)).reshape(np.shape(t))[()],
+            dial,
+        )
         with np.errstate(all="ignore"):
             self.flows(now, flows := Flows(everyone))
             self.adjust(now)

@@ -5,6 +5,15 @@ from typing import Literal
 
 from hivmod.models.indicators import Measure
 
+# A Spectrum file holds no uncertainty, so `init` puts limits this factor either side.
+PLACEHOLDER_WIDTHS = {
+    "population": 1.25,
+    "prevalence": 1.5,
+    "infections": 2,
+    "deaths": 2,
+    "on_art": 1.5,
+}
+
 
 @dataclass(frozen=True)
 class Term:
@@ -38,6 +47,8 @@ class Target:
     note: str = field(default="", compare=False)
     # The effective sample size, even of a row that is not in the likelihood.
     size: float | None = field(default=None, compare=False)
+    # Whether the row says what unit it is in, if only by a % sign.
+    has_unit: bool = field(default=True, compare=False)
 
     @property
     def screens(self) -> bool:
@@ -57,6 +68,10 @@ class Target:
         return " ".join(filter(None, (self.indicator, self.population, self.age, self.years)))
 
     @property
+    def place(self) -> str:
+        return f"{self.label} (row {self.row})"
+
+    @property
     def limits(self) -> str:
         if self.lower is None or self.upper is None:
             return (
@@ -67,4 +82,4 @@ class Target:
     @property
     def identity(self) -> str:
         """Everything that matters to a result. Targets are kept in this order, not the file's."""
-        return repr((self.last_year, *astuple(self)[:-4]))
+        return repr((self.last_year, *astuple(self)[:-5]))

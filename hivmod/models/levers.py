@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import minimum
+from hivmod.engine.maths import maximum, minimum
 from hivmod.engine.system import Moment
 
 
@@ -32,6 +32,22 @@ class Site(NamedTuple):
     part: str | None
 
 
+class Cap(NamedTuple):
+    """A limit that a scenario can run into, noted so that its user can be told."""
+
+    lever: str
+    wanted: Number
+    limit: Number
+    # Ends the sentence "The lever is capped: ...". It may use {date}, {wanted} and {given}.
+    why: str
+    # Whom a rate applies to, so that rates add up to amounts.
+    people: Number = 1.0
+
+    @property
+    def excess(self) -> Number:
+        return maximum(self.wanted - self.limit, 0.0)
+
+
 @dataclass(frozen=True)
 class Lever:
     name: str
@@ -43,6 +59,8 @@ class Lever:
     parts: tuple[str, ...] = ()
     # Whether the baseline lacks its mechanism, which then starts with the lever's first change.
     starts_mechanism: bool = False
+    # Said whenever a scenario uses it, where a model gives it less effect than its name suggests.
+    caveat: str = ""
 
     @property
     def is_share(self) -> bool:
@@ -67,8 +85,15 @@ class Lever:
             changed = changed + now.dial((site, "shift"), 0.0)
         if not self.is_share:
             return changed
-        now.notes.append((self.name, changed))
-        return minimum(changed, 1.0)
+        why = "it is pushed above 1 for some people, and held at 1"
+        return self.capped(now, changed, 1.0, why)
+
+    def capped(
+        self, now: Moment, wanted: Number, limit: Number, why: str, people: Number = 1.0
+    ) -> Number:
+        """The smaller of the two. Every limit on what a lever asks for goes through here."""
+        now.notes.append(Cap(self.name, wanted, limit, why, people))
+        return minimum(wanted, limit)
 
 
 CONDOM_USE = Lever(
@@ -134,6 +159,11 @@ def changed_exposure(now: Moment, group: str, partner: str, types: frozenset[str
     return TRANSMISSION.apply(
         now, PARTNERS.apply(now, 1.0, group, partner, types), partner, group, types
     )
+
+
+def capped_force(now: Moment, force: Number, limit: float) -> Number:
+    why = f"the force of infection is held at {limit:g} a year for some people"
+    return SUSCEPTIBILITY.capped(now, force, limit, why)
 
 
 def levers_except(*missing: Lever) -> tuple[Lever, ...]:

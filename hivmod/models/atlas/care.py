@@ -65,7 +65,8 @@ def _capped(data: AtlasData, now: Moment, lever: levers.Lever, rate: Number, gro
     """Capped before the lever too, or a cut to a very high rate would change nothing."""
     capped = minimum(rate, data.rate_cap)
     changed = lever.apply(now, capped, group)
-    return capped if changed is capped else minimum(changed, data.rate_cap)
+    why = f"its rate is held at {data.rate_cap:g} a year for some people"
+    return capped if changed is capped else lever.capped(now, changed, data.rate_cap, why)
 
 
 def add_testing(flows: Flows, rates: Mapping[People, Number]) -> None:

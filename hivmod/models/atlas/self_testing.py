@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import if_below, minimum, per, total
+from hivmod.engine.maths import if_below, per, total
 from hivmod.engine.system import Moment
 from hivmod.models.atlas.inputs import AtlasData, Channel
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census, People
@@ -69,8 +69,18 @@ def rates(data: AtlasData, now: Moment, census: Census) -> dict[People, Number]:
             pool = [cell for cell in CELLS if cell.group == group and BAND[Age(cell.age)] == band]
             used = USE.apply(now, data.self_tests.used, group) * kits
             each[group, band] = per(used, total(takers[cell] for cell in pool))
+    why = (
+        f"nobody self-tests over {data.rate_cap:g} times a year, so on {{date}} only {{given}} "
+        "kits a year are used, of the {wanted} that would be"
+    )
     return {
-        people: minimum(weight * each[people.group, BAND[people.age]], data.rate_cap)
+        people: SELF_TESTS.capped(
+            now,
+            weight * each[people.group, BAND[people.age]],
+            data.rate_cap,
+            why,
+            now.state[people],
+        )
         for people, weight in uptake.items()
     }
 

@@ -3,14 +3,13 @@
 from hivmod.engine.curves import linear
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import minimum
 from hivmod.engine.system import Moment
 from hivmod.models.atlas.care import suppression
 from hivmod.models.atlas.demography import group_shares
 from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census
 from hivmod.models.contract import Cell
-from hivmod.models.levers import SUSCEPTIBILITY
+from hivmod.models.levers import SUSCEPTIBILITY, capped_force
 from hivmod.models.national import mixing
 from hivmod.models.national.groups import WOMEN, Age
 from hivmod.models.national.mixing import Kind, Pairing
@@ -22,7 +21,8 @@ def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> Non
     exposure = _exposure(data, now, census)
     infections: dict[Cell, Number] = {}
     for cell in CELLS:
-        force = minimum(SUSCEPTIBILITY.apply(now, exposure.force[cell], cell.group), data.rate_cap)
+        force = SUSCEPTIBILITY.apply(now, exposure.force[cell], cell.group)
+        force = capped_force(now, force, data.rate_cap)
         for people in census.by_cell[cell]:
             if not people.infected:
                 # A false reactive test does not lead on to the diagnosis of a later infection.

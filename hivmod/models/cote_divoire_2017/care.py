@@ -3,7 +3,7 @@
 from hivmod.engine.curves import Knots, cubic
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import log1p, minimum, per
+from hivmod.engine.maths import log1p, per
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.cote_divoire_2017.inputs import Data2017
@@ -32,9 +32,11 @@ def suppressed(now: Moment) -> dict[Cell, Number]:
         count(now, lambda x: x.responding),
     )
     return {
-        cell: minimum(
+        cell: SUPPRESSION.capped(
+            now,
             SUPPRESSION.apply(now, per(n, on_art[cell]), cell.group) * on_art[cell],
             responding[cell],
+            "those whose treatment has failed stay unsuppressed",
         )
         for cell, n in found.items()
     }

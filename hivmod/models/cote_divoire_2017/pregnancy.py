@@ -3,7 +3,7 @@
 from hivmod.engine.curves import cubic, steps
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import expm1, log1p, minimum
+from hivmod.engine.maths import expm1, log1p
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.cote_divoire_2017.care import extended
@@ -38,14 +38,11 @@ def _coverage(data: Data2017, now: Moment, group: Group, age: Age) -> tuple[Numb
     tested = cubic(now.t, extended(data, curve.knots(p, p.antenatal_testing_percentile)))
     prophylaxis = cubic(now.t, care.prophylaxis.knots(p, p.pmtct_prophylaxis_percentile))
     treated = cubic(now.t, care.treatment.knots(p, p.pmtct_art_percentile))
-    treated = _capped(now, ART_INITIATION.apply(now, PMTCT.apply(now, treated, group), group), 1.0)
-    prophylaxis = _capped(now, PMTCT.apply(now, prophylaxis, group), 1 - treated)
-    return _capped(now, TESTING.apply(now, tested, group), 1.0), prophylaxis, treated
-
-
-def _capped(now: Moment, share: Number, room: Number) -> Number:
-    now.notes.append(("antenatal coverage", share + 1 - room))
-    return minimum(share, room)
+    why = "antenatal coverage is held at 100% for some women"
+    treated = ART_INITIATION.apply(now, PMTCT.apply(now, treated, group), group)
+    treated = PMTCT.capped(now, treated, 1.0, why)
+    prophylaxis = PMTCT.capped(now, PMTCT.apply(now, prophylaxis, group), 1 - treated, why)
+    return TESTING.capped(now, TESTING.apply(now, tested, group), 1.0, why), prophylaxis, treated
 
 
 def _link_to_care(flows: Flows, mothers: People, tests: Number, treated: Number) -> None:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from hivmod.engine.curves import linear
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import exp, log, minimum, total
+from hivmod.engine.maths import exp, log, maximum, minimum, per, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.data import Section
 from hivmod.models.levers import TESTING
@@ -19,6 +19,7 @@ from hivmod.models.shiny90.strata import AGES, SEXES
 # These numbers define Shiny90 itself, and are the same for every country (first90 1.7.1).
 TESTING_STARTS = 1995
 _OLDEST_FACTOR = {"men": 0.8112, "women": 0.8183}
+_FASTEST = 8
 _OPPORTUNISTIC_INFECTIONS = (0, 0, 0.27, 0.27, 0.9, 0.9, 0.9)
 
 
@@ -164,12 +165,18 @@ def rates(data: Shiny90Data, now: Moment, sex: str) -> list[Rates]:
     when_ill = minimum(
         (0.25 + 1.5 * _logistic(p.oi)) * now.given(("art_coverage", SEXES.index(sex))), 0.95
     )
-    changed = TESTING.apply(now, 1.0, sex)
-    ill = [share * when_ill * changed for share in _OPPORTUNISTIC_INFECTIONS]
     middle, older = (
         0.1 + 5.9 * _logistic(getattr(p, f"{'male' if sex == 'men' else 'female'}_{ages}"))
         for ages in ("25_34", "35_49")
     )
+    changed = TESTING.apply(now, 1.0, sex)
+    if now.dial:
+        by_age = maximum(maximum(middle, older), 1.0)
+        fastest = base * by_age * maximum(with_hiv * retest, 1.0)
+        fastest = fastest + max(_OPPORTUNISTIC_INFECTIONS) * when_ill
+        why = f"steps of 0.1 year cannot follow over {_FASTEST} tests a person a year"
+        changed = TESTING.capped(now, changed, maximum(per(_FASTEST, fastest), 1.0), why)
+    ill = [share * when_ill * changed for share in _OPPORTUNISTIC_INFECTIONS]
     found = []
     for first, _ in AGES:
         first_test = (

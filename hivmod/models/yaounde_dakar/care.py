@@ -1,9 +1,11 @@
 """Progression, HIV deaths and ART."""
 
+from dataclasses import replace
+
 from hivmod.engine.curves import linear, steps
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import clip, maximum
+from hivmod.engine.maths import maximum
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, Lever
@@ -12,9 +14,27 @@ from hivmod.models.yaounde_dakar.states import ART, MSM, Group, People, State, p
 
 SUPPRESSED_COVERAGE = Lever(
     "suppressed_coverage",
-    "Share of people with HIV to be suppressed, by raising ART coverage",
+    "Share of people with HIV to be suppressed, by raising ART coverage; it never lowers it",
     "proportion",
 )
+# Where ART is topped up to a planned coverage, the levers on its rates mean something else.
+TOPPED_UP = (
+    replace(
+        ART_INITIATION,
+        meaning="Planned ART coverage, up to which people are started; not a rate",
+        caveat="it scales the planned coverage, not a rate. Nobody is taken off ART, so any cut "
+        "that puts the plan below those already treated acts as a halt to all starts",
+    ),
+    replace(
+        ART_DROPOUT,
+        meaning="Rate of leaving ART; acts only while art_initiation is cut",
+        caveat="whoever leaves ART is replaced at once, to keep the planned coverage. It cannot "
+        "act except while art_initiation is cut; any other effect shown is the time step's",
+    ),
+    SUPPRESSED_COVERAGE,
+)
+_ONLY_RAISED = "on {date} the goal is below the baseline for some, who keep the baseline's coverage"
+_NOBODY_LEFT = "on {date} the coverage asked for is more than all those past the acute stage"
 
 
 def suppression(data: CityData, now: Moment, group: Group) -> Number:
@@ -75,10 +95,13 @@ def top_up(art: ArtCoverage, now: Moment) -> dict[People, Number]:
                 now.t, [(start, 0.0), (middle, p.art_coverage_2015), (end, p.art_coverage_2030)]
             )
         suppressed = planned * p.suppressed_on_art
-        extra = maximum(SUPPRESSED_COVERAGE.apply(now, suppressed, group) - suppressed, 0.0)
+        goal = SUPPRESSED_COVERAGE.apply(now, suppressed, group)
+        met = SUPPRESSED_COVERAGE.capped(now, suppressed, goal, _ONLY_RAISED)
+        extra = goal - met
         coverage = ART_INITIATION.apply(now, planned + extra / p.suppressed_on_art, group)
         chronic, treated = People(group, State.CHRONIC), People(group, State.TREATED)
-        starting = clip(coverage * plhiv(now, group) - now.state[treated], 0.0, now.state[chronic])
+        wanted = maximum(coverage * plhiv(now, group) - now.state[treated], 0.0)
+        starting = ART_INITIATION.capped(now, wanted, now.state[chronic], _NOBODY_LEFT)
         sizes[chronic], sizes[treated] = (
             now.state[chronic] - starting,
             now.state[treated] + starting,

@@ -33,7 +33,7 @@ class YaoundeDakar(Model):
         self.parameters = inputs.parameters(data)
         if isinstance(data.art, ArtCoverage):
             self.onsets = {ART: data.art.dates[0]}
-            self.levers = (*self.levers, care.SUPPRESSED_COVERAGE)
+            self.levers = tuple({x.name: x for x in (*self.levers, *care.TOPPED_UP)}.values())
         else:
             self.onsets = {ART: data.art.periods[0]}
             self.counters = (*self.counters, "art_starts")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from hivmod.engine.curves import linear
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import minimum, per, total
+from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
-from hivmod.models.levers import SUSCEPTIBILITY, changed_condom_use, changed_exposure
+from hivmod.models.levers import SUSCEPTIBILITY, capped_force, changed_condom_use, changed_exposure
 from hivmod.models.risk import Acts, partnership_risk
 from hivmod.models.yaounde_dakar import behaviour
 from hivmod.models.yaounde_dakar.care import suppression
@@ -57,9 +57,8 @@ def add_flows(data: CityData, now: Moment, flows: Flows) -> None:
         ]
         protection = 1.0 if group in WOMEN else 1 - p.circumcised * p.circumcision_efficacy
         exposure = total(hazard for _, hazard in hazards)
-        force = minimum(
-            SUSCEPTIBILITY.apply(now, early * protection, group) * exposure, data.largest_force
-        )
+        force = SUSCEPTIBILITY.apply(now, early * protection, group) * exposure
+        force = capped_force(now, force, data.largest_force)
         infections = flows.move(People(group, State.SUSCEPTIBLE), People(group, State.ACUTE), force)
         flows.count("infections", Cell(group), infections)
         for partner, hazard in hazards:
