@@ -1,19 +1,25 @@
 """What a run's draws depend on, item by item, so that a refusal can say what changed."""
 
+from __future__ import annotations
+
+import ast
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hivmod.digests import digest
-from hivmod.inputs.settings import Setting
+
+if TYPE_CHECKING:
+    from hivmod.inputs.settings import Setting
 
 _PACKAGE = Path(__file__).parents[1]
 
 
-def inputs_fingerprint(setting: Setting) -> dict[str, str]:
-    """Comments, notes, spelling and the order of rows are no part of it."""
+def inputs_fingerprint(setting: Setting, with_comparisons: bool = False) -> dict[str, str]:
+    """Comments, notes, spelling and the order of rows are no part of it, nor, unless asked for,
+    are the rows that are only compared."""
     items = {
         "model": setting.model_name,
         "first_year": str(setting.years[0]),
@@ -30,7 +36,7 @@ def inputs_fingerprint(setting: Setting) -> dict[str, str]:
     data = setting.model.data.model_dump(mode="json", by_alias=True, exclude_unset=True)
     items |= {key: digest(value) for key, value in _flattened("data", data)}
     items |= {f"file {key}": digest(file.content) for key, file in setting.source.files.items()}
-    for target in setting.targets:
+    for target in (x for x in setting.targets if x.fitted or with_comparisons):
         key = f"target {target.label}"
         items[key] = digest(items.get(key), target.identity)
     return items
@@ -58,8 +64,35 @@ def code_fingerprint(model: type) -> str:
     paths = [
         p for part in ("engine", "calibration", "models") for p in (_PACKAGE / part).rglob("*.py")
     ]
-    own = Path(inspect.getfile(model))
-    if not own.is_relative_to(_PACKAGE):
+    if is_plug_in(model):
+        own = Path(inspect.getfile(model))
         in_package = (own.parent / "__init__.py").exists()
-        paths += own.parent.rglob("*.py") if in_package else [own]
+        paths += own.parent.rglob("*.py") if in_package else _with_siblings(own, set())
+    return _of_files(paths)
+
+
+@cache
+def package_fingerprint() -> str:
+    return _of_files(_PACKAGE.rglob("*.py"))
+
+
+def is_plug_in(model: type) -> bool:
+    return not Path(inspect.getfile(model)).is_relative_to(_PACKAGE)
+
+
+def _of_files(paths: Iterable[Path]) -> str:
     return digest(sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths))
+
+
+def _with_siblings(module: Path, found: set[Path]) -> set[Path]:
+    """A one-file module, and the modules and packages of its own that it imports."""
+    found.add(module)
+    for node in ast.walk(ast.parse(module.read_bytes())):
+        names = [x.name for x in node.names] if isinstance(node, ast.Import) else []
+        names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+        for name in (name.partition(".")[0] for name in names):
+            if (sibling := module.with_name(f"{name}.py")) not in found and sibling.is_file():
+                _with_siblings(sibling, found)
+            elif not module.parent.name.endswith("-packages") and name != "hivmod":
+                found.update(module.with_name(name).rglob("*.py"))
+    return found

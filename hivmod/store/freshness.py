@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hivmod.digests import digest, file_digest
+from hivmod.store.fingerprint import package_fingerprint
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import Stock
 
@@ -25,9 +26,24 @@ def fit_state(folder: RunFolder, record: Record, stock: Stock) -> str:
     return DONE if current and fit["wrote"] == file_digest(folder.posterior) else OUT_OF_DATE
 
 
+def _inputs_digest(folder: RunFolder) -> str:
+    return files_digest(sorted(path for path in folder.inputs.glob("*.*") if path.is_file()))
+
+
+def verdict_basis(folder: RunFolder, record: Record) -> str:
+    fit = record["stages"]["fit"]
+    return digest(fit["wrote"], fit["summary"], _inputs_digest(folder), package_fingerprint())
+
+
+def verdict_is_current(folder: RunFolder, record: Record) -> bool:
+    made_from = record["stages"].get("verdict", {}).get("based_on")
+    return made_from is not None and made_from == verdict_basis(folder, record)
+
+
 def scenario_basis(folder: RunFolder, record: Record, name: str) -> str:
-    posterior = record["stages"]["fit"]["wrote"]
-    return digest(posterior, record["setting"]["results"], file_digest(folder.scenario_input(name)))
+    fit, source = record["stages"]["fit"], file_digest(folder.scenario_input(name))
+    # A refit after the model has changed may write the very same draws.
+    return digest(fit["wrote"], record["setting"]["results"], source, *fit.get("models", []))
 
 
 def scenario_files(folder: RunFolder, variants: Iterable[str]) -> list[Path]:
@@ -63,7 +79,8 @@ def scenario_state(folder: RunFolder, record: Record, fit: str) -> str:
 
 def report_basis(folder: RunFolder, record: Record) -> str:
     earlier = [record["stages"].get(stage) for stage in ("fit", "scenarios", "impacts")]
-    return digest(earlier, record["setting"], file_digest(folder.report))
+    judged = [record["checks"], _inputs_digest(folder)] if "checks" in record else []
+    return digest(earlier, record["setting"], file_digest(folder.report), *judged)
 
 
 def report_state(folder: RunFolder, record: Record, scenario: str) -> str:

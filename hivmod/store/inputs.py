@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import PurePath
 
 import tomli_w
@@ -47,10 +48,31 @@ def store_scenario(folder: RunFolder, file: ScenarioFile) -> str:
 
 
 def stored_setting(folder: RunFolder, record: Record) -> Setting:
-    setting = load_setting(folder.inputs / "setting.toml")
-    if changed := differences(record["fingerprint"]["inputs"], inputs_fingerprint(setting)):
-        raise InputError(
-            f"{folder.inputs}: edited since the run began ({'; '.join(changed[:8])}). Restore it "
-            "by running `hivmod sample` with the original setting, or start a new run."
+    """The setting as it was fitted, even if its tables would now be read otherwise."""
+    path = folder.inputs / "setting.toml"
+    try:
+        setting = load_setting(path)
+        if not (changed := changed_inputs(record, setting)):
+            return setting
+        how = "; ".join(changed[:8])
+        error = InputError(
+            f"{folder.inputs}: edited since the run began ({how}). Restore it by running "
+            "`hivmod sample` with the original setting, or start a new run."
         )
-    return setting
+    except InputError as refusal:
+        how, error = refusal.problems[0].removeprefix(str(folder.inputs)).lstrip("/\\"), refusal
+    if has_comparisons(record):
+        with suppress(InputError):
+            if not changed_inputs(record, literal := load_setting(path, misread=how)):
+                return literal
+    raise error
+
+
+def has_comparisons(record: Record) -> bool:
+    """hivmod 0.1 counted the rows that are only compared in a run's fingerprint."""
+    return not record["fingerprint"].get("fitted_only")
+
+
+def changed_inputs(record: Record, setting: Setting) -> list[str]:
+    now = inputs_fingerprint(setting, with_comparisons=has_comparisons(record))
+    return differences(record["fingerprint"]["inputs"], now)

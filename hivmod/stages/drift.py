@@ -1,0 +1,117 @@
+"""Noticing that a run's source files, or its model's results, have changed since the fit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivmod.calibration.problem import Problem, problem_for
+from hivmod.errors import InputError
+from hivmod.inputs.scenario_files import read_scenario
+from hivmod.inputs.settings import Setting, load_setting
+from hivmod.store.fingerprint import differences, inputs_fingerprint
+from hivmod.store.folder import Record, RunFolder
+from hivmod.store.sources import SETTING, Edited, edited_sources
+from hivmod.verdict.checks import listed
+
+_DRAWS = 16
+# Processors and libraries round differently, but by far less than this.
+TOLERANCE = 1e-6
+
+
+class ModelChangedError(InputError):
+    """The stored draws no longer give what they gave."""
+
+    @classmethod
+    def of(cls, folder: RunFolder, how: str, advice: str) -> "ModelChangedError":
+        return cls(
+            f"{folder}: the model has changed since this run was made: {how}. Restore the "
+            f"model's code, or {advice}."
+        )
+
+
+def require_same_likelihoods(folder: RunFolder, setting: Setting, draws: pd.DataFrame) -> None:
+    """`draws` are stored fits, or a stored posterior."""
+    if not len(draws):
+        return
+    few = draws.iloc[:: -(-len(draws) // _DRAWS)]
+    if how := _difference(problem_for(setting.source), few):
+        raise ModelChangedError.of(folder, how, "start a new run with another --out")
+
+
+def _difference(problem: Problem, draws: pd.DataFrame) -> str | None:
+    values = problem.fine_values(draws[problem.prior.names].to_numpy(float))
+    now = problem.likelihood.total(problem.modelled(values))
+    then = draws["log_likelihood"].to_numpy()
+    if not (same := np.isclose(now, then, rtol=TOLERANCE, atol=10 * TOLERANCE)).all():
+        i = same.argmin()
+        return (
+            f"draw {draws['draw'].iloc[i]} had a log-likelihood of {then[i]:.6g}, and now has "
+            f"{now[i]:.6g}"
+        )
+    inside = problem.inside(values * (1 + TOLERANCE)) | problem.inside(values * (1 - TOLERANCE))
+    if not inside.all():
+        missed = problem.targets[problem.owner[inside.all(axis=1).argmin()]]
+        return f"its draws no longer meet the limits of {missed.label}"
+    return None
+
+
+def require_same_witness(folder: RunFolder, then: Sequence[Any], now: Sequence[Any]) -> None:
+    """Values beyond the targets, which a likelihood says nothing of: [label, value] pairs."""
+    for (label, old), (_, new) in zip(then, now, strict=True):
+        if None in (old, new) or np.isclose(new, old, rtol=TOLERANCE, atol=1e-12):
+            continue
+        how = f"{label} was {old:.6g}, and is now {new:.6g}"
+        raise ModelChangedError.of(folder, how, "run `hivmod fit` again")
+
+
+def changed_sources(folder: RunFolder, record: Record) -> Iterator[str]:
+    """A warning for each setting or scenario that no longer says what the run's copy does."""
+    for edited in edited_sources(folder, record):
+        try:
+            what = (
+                _of_setting(folder, edited)
+                if edited.key == SETTING
+                else _of_scenario(folder, record, edited)
+            )
+        except InputError as error:
+            what = f"and now has an error ({error.problems[0]}) The run uses its own copy."
+        if what:
+            files = ", ".join(map(str, edited.files))
+            yield f"{files} has changed since it was copied to {folder}, {what}"
+
+
+def _of_setting(folder: RunFolder, edited: Edited) -> str | None:
+    then = load_setting(folder.inputs / "setting.toml")
+    now = load_setting(edited.path, edited.targets)
+    if changed := differences(*(inputs_fingerprint(x) for x in (then, now))):
+        return (
+            f"in {listed(changed)}. These results are for the old copy; to fit the new one, use "
+            "`hivmod run` with --dated or another --out."
+        )
+    if changed := differences(*map(_beside_the_fit, (then, now))):
+        return f"in {listed(changed)}. The run uses its own copy until `hivmod run` is repeated."
+    return None
+
+
+def _beside_the_fit(setting: Setting) -> dict[str, str]:
+    """What can change without a new search."""
+    results = setting.results
+    scenarios = [
+        name.replace("\\", "/").split("/")[-1].removesuffix(".toml") for name in results.scenarios
+    ]
+    return inputs_fingerprint(setting, with_comparisons=True) | {
+        "last_year": str(setting.years[-1]),
+        "[sample]": str(setting.sample),
+        "[fit]": str(setting.fit),
+        "[results]": str((results.interval, results.counts, scenarios)),
+    }
+
+
+def _of_scenario(folder: RunFolder, record: Record, edited: Edited) -> str | None:
+    model, name = record["fingerprint"]["inputs"]["model"], edited.key.partition(" ")[2]
+    then, now = (read_scenario(path, model) for path in (folder.scenario_input(name), edited.path))
+    if then.content == now.content:
+        return None
+    return f"whose {name} is the old one. To replay the new one, name it to `hivmod scenario`."

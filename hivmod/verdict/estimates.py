@@ -1,0 +1,173 @@
+"""Each estimate against what the fitted model predicts that its survey would have found."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, ndtr
+
+from hivmod.arrays import Floats
+from hivmod.inputs.targets import term_of_interval
+from hivmod.models.evidence import Target, Term
+from hivmod.verdict.checks import NOTE, OK, PROBLEM, Check, listed
+from hivmod.verdict.fitted import Fitted, value_text
+from hivmod.verdict.plausibility import unit_hint
+
+# Of a fit to sound data having any estimate called far off, and of too many lying outside.
+FALSE_ALARMS = 0.01
+# Surveys differ by more than their sampling error, so an estimate is far off only if it still is
+# with the model's odds, count or rate moved this many times nearer.
+FAR, GROSS = 1.25, 5.0
+# One gross miss is a problem, and so is this share of the estimates being far off.
+MANY_FAR = 0.2
+_TAIL = 0.025
+
+
+@dataclass(frozen=True)
+class _Compared:
+    target: Target
+    # Its sampling error; None if the row states none.
+    term: Term | None
+    modelled: Floats
+    weights: Floats
+    is_share: bool
+
+    def _by_draw(self, allowance: float) -> Floats:
+        """The chances of an estimate so low, and so high, with each draw moved towards it."""
+        value, observed = np.maximum(self.modelled, 0), self.target.estimate or 0.0
+        lowered, raised = (
+            value * x / (1 + np.minimum(value, 1) * (x - 1) * self.is_share)
+            for x in (1 / allowance, allowance)
+        )
+        tails = _tails(self.term, observed, lowered)[0], _tails(self.term, observed, raised)[1]
+        return np.asarray(np.nan_to_num(tails))
+
+    def tail(self, allowance: float = 1.0) -> float:
+        """The predictive chance of an estimate at least so far out, on its own side."""
+        return float((self._by_draw(allowance) @ self.weights).min())
+
+    @property
+    def is_within_limits(self) -> bool:
+        x = self.target
+        upper = math.inf if x.upper is None else x.upper
+        return x.screens and (x.lower or 0) <= (x.estimate or 0) <= upper
+
+    def is_off(self, allowance: float, rows: int) -> bool:
+        # With no sampling error stated, a row's limits say how far off it may be.
+        if self.is_within_limits and self.term is None:
+            return False
+        rare = FALSE_ALARMS / 2 / rows
+        if self.term is None or not self.target.fitted:
+            return self.tail(allowance) < rare
+        # An interval may cover the estimate only by being vague, so most draws must be near it.
+        return bool(self.weights @ (self._by_draw(allowance).min(axis=0) < rare) > 0.5)
+
+
+def _tails(term: Term | None, observed: float, value: Floats) -> tuple[Floats, Floats]:
+    """By draw: the chances of observing no more than was observed, and no less."""
+    if term is None:
+        return (value <= observed).astype(float), (value >= observed).astype(float)
+    if term.family == "binomial":
+        n, share = term.spread, np.minimum(value, 1)
+        k, sure = n * term.observed, np.ones(len(value))
+        return (
+            betainc(n - k, k + 1, 1 - share) if k < n else sure,
+            betainc(k, n - k + 1, share) if k > 0 else sure,
+        )
+    with np.errstate(all="ignore"):
+        gap = np.log(term.observed / value) if term.family == "log_normal" else observed - value
+    return ndtr(gap / term.spread), ndtr(-gap / term.spread)
+
+
+def _compared(fit: Fitted, target: Target) -> _Compared:
+    is_share = fit.setting.model.indicators[target.indicator].is_share
+    term = target.term
+    if term is None and target.size and target.estimate is not None:
+        term = Term("binomial", target.estimate, target.size)
+    term = term or term_of_interval(target, is_share)
+    return _Compared(target, term, fit.modelled(target), fit.weights, is_share)
+
+
+def estimates(fit: Fitted) -> Iterator[Check]:
+    rows = [_compared(fit, x) for x in fit.setting.targets if x.estimate is not None]
+    if fitted := [x for x in rows if x.target.fitted]:
+        yield _fit_to_data(fit, fitted)
+    if others := [x for x in rows if not x.target.fitted]:
+        yield _not_fitted(fit, others)
+
+
+def _outside(rows: list[_Compared]) -> list[_Compared]:
+    return _worst_first([x for x in rows if x.tail() < _TAIL])
+
+
+def _worst_first(rows: list[_Compared]) -> list[_Compared]:
+    return sorted(rows, key=lambda x: (x.tail(GROSS), x.tail(2), x.tail(FAR), x.tail()))
+
+
+def _is_too_many(outside: int, rows: int) -> bool:
+    return outside > 0 and betainc(outside, rows - outside + 1, 2 * _TAIL) < FALSE_ALARMS
+
+
+def _counted(rows: list[_Compared], whose: str) -> str:
+    stated, bare = [x for x in rows if x.term], [x for x in rows if not x.term]
+    sentences = [
+        f"{len(some) - len(_outside(some))} of {len(some)} {whose} estimates {where}."
+        for some, where in (
+            (stated, "lie inside the model's 95% predictive interval"),
+            (bare, "with no sample size or interval lie inside the model's own 95% interval"),
+        )
+        if some
+    ]
+    return " ".join(sentences)
+
+
+def _named(fit: Fitted, rows: list[_Compared]) -> str:
+    def named(x: _Compared) -> str:
+        observed, median = x.target.estimate or 0.0, fit.median(x.modelled)
+        hint = unit_hint(fit.setting, x.target, median)
+        texts = (value_text(fit.setting, x.target, value) for value in (observed, median))
+        return "{}: {} observed, {} fitted".format(x.target.place, *texts) + f" ({hint})" * bool(
+            hint
+        )
+
+    return listed([named(x) for x in rows])
+
+
+def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
+    topic, counted, outside = "Fit to the data", _counted(rows, "fitted"), _outside(rows)
+    stated = sum(bool(x.term) for x in rows)
+    missed = sum(bool(x.term) for x in outside)
+    advice = (
+        "Check those rows' units, populations and ages, and that the priors and [data] are this "
+        "place's; to compare a row without fitting it, set its role to check."
+    )
+    far = _worst_first([x for x in rows if x.is_off(FAR, len(rows))])
+    if len(far) >= MANY_FAR * max(stated, 1) or any(x.is_off(GROSS, len(rows)) for x in far):
+        return Check(topic, PROBLEM, f"{counted} Far off: {_named(fit, far)}. {advice}")
+    if missed > stated / 2 and _is_too_many(missed, stated):
+        worst = _named(fit, outside)
+        return Check(topic, PROBLEM, f"{counted} Most are missed: {worst}. {advice}")
+    if far or _is_too_many(missed, stated) or any(x.tail(FAR) < _TAIL for x in outside):
+        return Check(
+            topic,
+            NOTE,
+            f"{counted} The farthest: {_named(fit, outside or far)}. The data may differ by more "
+            "than they claim, or the model cannot follow them. Treat results for those groups "
+            "with care; a design_effect weakens a survey.",
+        )
+    return Check(topic, OK, counted)
+
+
+def _not_fitted(fit: Fitted, rows: list[_Compared]) -> Check:
+    topic, counted = "Data not fitted", _counted(rows, "comparison")
+    stated = [x for x in rows if x.term]
+    is_far = any(x.is_off(FAR, len(rows)) for x in rows)
+    if not is_far and not _is_too_many(len(_outside(stated)), len(stated)):
+        return Check(topic, OK, counted)
+    return Check(
+        topic,
+        NOTE,
+        f"{counted} The farthest: {_named(fit, _outside(rows))}. If you trust those rows, set "
+        "their role to fit.",
+    )

@@ -1,0 +1,42 @@
+"""A fit, as the checks see it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivmod.analysis.impacts import quantiles
+from hivmod.arrays import Floats
+from hivmod.inputs.settings import Setting
+from hivmod.models.evidence import Target
+from hivmod.models.indicators import Measure
+
+
+@dataclass(frozen=True)
+class Fitted:
+    setting: Setting
+    summary: Mapping[str, Any]
+    posterior: pd.DataFrame
+    # Each measure of each target, by draw.
+    values: Mapping[Measure, Floats]
+
+    @cached_property
+    def weights(self) -> Floats:
+        weights: Floats = self.posterior["weight"].to_numpy() / self.posterior["weight"].sum()
+        return weights
+
+    def modelled(self, target: Target) -> Floats:
+        """By draw, averaged over the target's years as the likelihood does."""
+        return np.asarray(np.mean([self.values[x] for x in target.measures], axis=0))
+
+    def median(self, values: Floats) -> float:
+        return float(quantiles(values, self.weights, 0.95)[0])
+
+
+def value_text(setting: Setting, target: Target, value: float) -> str:
+    if setting.model.indicators[target.indicator].is_share:
+        return f"{100 * value:.3g}%"
+    return f"{float(f'{value:.3g}'):,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,36 @@
+"""Whether a setting still has the priors of the bundled one that it began from."""
+
+from functools import cache
+from typing import NamedTuple
+
+from hivmod.inputs import bundled
+from hivmod.inputs.documents import read_document
+from hivmod.inputs.settings import Setting, load_setting
+
+
+class Origin(NamedTuple):
+    setting: Setting
+    # The free parameters whose priors are unchanged.
+    priors: list[str]
+    has_its_data: bool
+
+
+@cache
+def _bundled(model: str) -> list[Setting]:
+    paths = bundled.settings().values()
+    return [load_setting(path) for path in paths if read_document(path)["model"] == model]
+
+
+def origin(setting: Setting) -> Origin | None:
+    """The bundled setting of another place, if most of the priors are that one's.
+
+    The place is told by the targets, since a name or title is easily left or changed.
+    """
+    fitted, found = {x for x in setting.targets if x.fitted}, []
+    for other in _bundled(setting.model_name):
+        if len(fitted & set(other.targets)) > len(fitted) / 2:
+            return None
+        same = [x for x in setting.free if other.priors.get(x) == setting.priors[x]]
+        if len(same) > len(setting.free) / 2:
+            found.append(Origin(other, same, other.model.data == setting.model.data))
+    return max(found, key=lambda x: len(x.priors), default=None)

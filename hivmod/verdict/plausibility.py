@@ -1,0 +1,124 @@
+"""Values that a slip of unit would explain."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.calibration.problem import Problem
+from hivmod.inputs.settings import Setting
+from hivmod.models.evidence import Target
+from hivmod.verdict.checks import NOTE, PROBLEM, Check, listed
+from hivmod.verdict.origins import origin
+
+TOPIC = "Units"
+# No cohort has had such an incidence, nor any country such a prevalence among all adults.
+_MOST_INCIDENCE, _MOST_PREVALENCE = 0.5, 0.35
+_GENERAL = ("all", "women", "men")
+# Rows of these are compared with others near in time, since they never change twentyfold.
+_STEADY = ("prevalence", "incidence", "population", "plhiv", "infections", "deaths")
+_NEAR_YEARS, _FAR, _NEAR = 5, 20, 5
+_SLIPS = {
+    "share": {-2: "%"},
+    "rate": {-2: "per 100", -3: "per 1000", -5: "per 100 000"},
+    "count": {3: "thousands", 6: "millions"},
+}
+
+
+def typical(target: Target) -> float:
+    """Its estimate, or else the middle of its limits."""
+    limits = [x for x in (target.lower, target.upper) if x is not None]
+    return target.estimate or (statistics.mean(limits) if limits else 0.0)
+
+
+def unit_hint(setting: Setting, target: Target, expected: float) -> str:
+    """The unit that would bring the row near what is expected, if it is far from it."""
+    value, indicator = typical(target), setting.model.indicators[target.indicator]
+    if not (value > 0 and expected > 0) or 1 / _FAR < value / expected < _FAR:
+        return ""
+    kind = "share" if indicator.is_share else "rate" if indicator.denominator else "count"
+    slips = {power: f"is its unit {name}?" for power, name in _SLIPS[kind].items()}
+    if target.has_unit:
+        slips = {2: "is it a proportion, and not a percentage?"} if kind != "count" else {}
+    gaps = {power: abs(math.log(value * 10.0**power / expected)) for power in slips}
+    best = min(gaps, key=gaps.__getitem__, default=None)
+    return slips[best] if best is not None and gaps[best] < math.log(_NEAR) else ""
+
+
+def slips_of_unit(problem: Problem, values: Floats) -> Iterator[str]:
+    """Rows far beyond what the priors give. `values` are by measure and prior draw."""
+    setting = problem.setting
+    for index, target in enumerate(problem.targets):
+        own = values[problem.owner == index]
+        if not len(own := own[np.isfinite(own)]) or _beyond_experience(setting, target):
+            continue
+        low, usual, high = np.quantile(own, [0.01, 0.5, 0.99])
+        is_beyond = not low / _NEAR <= typical(target) <= high * _NEAR
+        if is_beyond and (hint := unit_hint(setting, target, usual)):
+            yield f"{target.place}: {typical(target):g} is far from the model's {usual:.3g}; {hint}"
+
+
+def implausible(setting: Setting) -> Iterator[tuple[str, str]]:
+    """A grade and a sentence for each doubtful row. It takes no run of the model."""
+    begun = origin(setting)
+    tables = [setting.targets, begun.setting.targets if begun else []]
+    for target in (x for x in setting.targets if not x.has_unit):
+        if found := _beyond_experience(setting, target):
+            yield found[0] if target.fitted else NOTE, f"{target.place}: {found[1]}"
+            continue
+        for near in filter(None, (_nearest_peer(setting, target, x) for x in tables)):
+            if hint := unit_hint(setting, target, near):
+                yield (
+                    NOTE,
+                    f"{target.place}: {typical(target):g} is far from {near:g} in a like row; "
+                    f"{hint}",
+                )
+                break
+
+
+def _beyond_experience(setting: Setting, target: Target) -> tuple[str, str] | None:
+    numbers = [x for x in (target.estimate, target.lower) if x] or [0.0]
+    value = numbers[0]
+    # A percentage is printed to a decimal or two; a proportion so rounded is rare.
+    is_rounded = round(value, 2) == value
+    if target.indicator == "incidence" and value >= _MOST_INCIDENCE:
+        return PROBLEM if is_rounded else NOTE, (
+            f"{value:g} is read as {value:g} infections a person-year. If it is per 100 or per "
+            "1000 person-years, say so in a column named unit."
+        )
+    is_general = target.population in _GENERAL and "women" in setting.model.populations
+    if target.indicator != "prevalence" or not is_general or value < 0.1:
+        return None
+    if value < _MOST_PREVALENCE and round(value, 1) != value:
+        return None
+    is_unknown = value >= _MOST_PREVALENCE and target.population == "all" and is_rounded
+    return PROBLEM if is_unknown else NOTE, (
+        f"{value:g} is read as {100 * value:.3g}%. Write {value:g}% if its unit is per cent, or "
+        f"{100 * value:.3g}% if it is not."
+    )
+
+
+def _nearest_peer(setting: Setting, target: Target, others: Sequence[Target]) -> float | None:
+    """Of the estimates of the same thing at about the same time, the nearest to the target's."""
+    if target.indicator not in _STEADY or not (value := typical(target)):
+        return None
+    is_ratio = setting.model.indicators[target.indicator].denominator is not None
+    alike = _GENERAL if is_ratio and target.population in _GENERAL else (target.population,)
+    peers = [
+        x.estimate
+        for x in others
+        if x is not target
+        and x.estimate
+        and (x.indicator == target.indicator and x.population in alike)
+        and abs(x.last_year - target.last_year) <= _NEAR_YEARS
+    ]
+    return min(peers, key=lambda x: abs(math.log(x / value)), default=None)
+
+
+def units(setting: Setting) -> Iterator[Check]:
+    found = list(implausible(setting))
+    for grade in (PROBLEM, NOTE):
+        if sentences := [sentence for own, sentence in found if own == grade]:
+            yield Check(TOPIC, grade, listed(sentences, separator=" "))

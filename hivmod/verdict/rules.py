@@ -1,0 +1,49 @@
+"""Every check, in the order in which a reader wants them."""
+
+from hivmod.inputs.settings import Setting
+from hivmod.verdict import ignored, limits, plausibility, priors
+from hivmod.verdict.checks import PROBLEM, Check, Verdict
+from hivmod.verdict.computation import computation
+from hivmod.verdict.estimates import estimates
+from hivmod.verdict.fitted import Fitted
+
+
+def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
+    setting, summary = fit.setting, fit.summary
+    kept = summary["draws"] if options["keep"] else None
+    of_data = [
+        *estimates(fit),
+        *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
+        *ignored.by_row(setting),
+        *plausibility.units(setting),
+        *limits.placeholders(setting),
+        *limits.piles(fit),
+    ]
+    misfits = any(x.grade == PROBLEM and x.topic != ignored.TOPIC for x in of_data)
+    checks = [
+        *of_data,
+        *priors.inherited(fit, misfits),
+        *priors.edges(fit),
+        *computation(summary, bool(setting.free)),
+    ]
+    if setting.misread:
+        checks.insert(0, _misread(setting.misread))
+    return Verdict(checks)
+
+
+def _misread(how: str) -> Check:
+    return Check(
+        "Targets misread",
+        PROBLEM,
+        f"The hivmod that made this run misread its table, and fitted other targets than it "
+        f"holds ({how}). Run the setting again, with another --out.",
+    )
+
+
+def forewarnings(setting: Setting, fits: int | None = None) -> list[str]:
+    """What can be said before anything has run."""
+    found = [
+        *ignored.by_method(setting, setting.fit.method, setting.fit.keep, fits),
+        *limits.placeholders(setting),
+    ]
+    return [x.finding for x in found] + [x for _, x in plausibility.implausible(setting)]
