@@ -33,7 +33,8 @@ class _InPipelineOrder(click.Group):
     cls=_InPipelineOrder,
     commands=[module.command for module in _COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 no draw fits, 75 incomplete or busy.",
+    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 no draw fits, 4 a problem under --strict, "
+    "75 incomplete or busy.",
 )
 @click.version_option(package_name="hivmod")
 def main() -> None:

@@ -44,11 +44,13 @@ def command(
         if not here.result(found):
             return
         fitted = [target for target in found["targets"] if target["role"] == "fit"]
+        count = len(found["warnings"])
+        but = f", but {count} warning{'s' * (count > 1)} to read" if count else ""
         printing.line(
-            f"{found['title']}: no errors. {len(found['priors'])} parameters; {len(fitted)} fitted "
-            f"targets, {sum(bool(x['likelihood']) for x in fitted)} of them in the likelihood, and "
-            f"{len(found['targets']) - len(fitted)} for comparison; {len(found['scenarios'])} "
-            "scenarios."
+            f"{found['title']}: no errors{but}. {len(found['priors'])} parameters; "
+            f"{len(fitted)} fitted targets, {sum(bool(x['likelihood']) for x in fitted)} of them "
+            f"in the likelihood, and {len(found['targets']) - len(fitted)} for comparison; "
+            f"{len(found['scenarios'])} scenarios."
         )
         if trial := found["trial"]:
             printing.line(
@@ -56,7 +58,7 @@ def command(
             )
             for reason, count in {
                 **trial["discarded"],
-                "no finite result": trial["not_finite"],
+                "no finite result, even with the fine time step": trial["not_finite"],
             }.items():
                 if count:
                     printing.line(f"  {count:,} fail with {reason}.")

@@ -28,6 +28,7 @@ from hivmod.cli.session import session
 @options.seed
 @options.jobs
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
 def command(
@@ -36,6 +37,7 @@ def command(
     seed: int | None,
     jobs: int | None,
     scheduler: str | None,
+    strict: bool,
     as_json: bool,
     quiet: bool,
     **fitting: str | float | None,
@@ -53,6 +55,7 @@ def command(
         from hivmod.stages.fitting import fit
         from hivmod.stages.opening import given, reopened
         from hivmod.store.folder import RunFolder
+        from hivmod.verdict.checks import Verdict
 
         with reopened(folder := RunFolder(run)) as setting:
             summary = fit(
@@ -66,3 +69,4 @@ def command(
         if here.result(summary):
             printing.fit_summary(setting.title, summary)
             printing.line(f"The draws are in {folder.posterior}")
+        here.conclude(Verdict.of(summary), strict, with_notes=True)

@@ -13,7 +13,8 @@ jobs = click.option(
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-quiet = click.option("--quiet", is_flag=True, help="Print nothing but errors.")
+quiet = click.option("--quiet", is_flag=True, help="Print nothing but errors and problems.")
+strict = click.option("--strict", is_flag=True, help="Exit 4 if the verdict is a problem.")
 
 
 def sampling(function: click.decorators.FC) -> click.decorators.FC:

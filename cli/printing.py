@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hivmod.cli.progress import printable
@@ -12,8 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hivmod.models.contract import Model
+    from hivmod.verdict.checks import Verdict
 
-# With more scenarios than this, only whole-population ratios are printed.
+# With more scenarios than this, each has a few rows of one table.
 _MOST_IN_FULL = 3
 
 
@@ -55,18 +58,30 @@ def fit_summary(title: str, summary: dict[str, Any]) -> None:
     line()
 
 
-def impacts(frame: pd.DataFrame, model: Model) -> None:
+def verdict(found: Verdict, grades: Sequence[str]) -> None:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    line()
+    for text in found.text(*grades).split("\n"):
+        line(textwrap.fill(text, width, subsequent_indent="    ") if width else text)
+
+
+def impacts(frame: pd.DataFrame, model: Model, named: Collection[str] = ()) -> None:
+    """Every outcome of the first population. Others are shown if the scenario is one of those
+    that `named` them; or else only as ratios, and among few scenarios."""
     from hivmod.models.outcomes import outcomes
     from hivmod.report.wording import estimate_text, outcome_label, period_label
 
     known = outcomes(model)
-    in_full = frame["scenario"].nunique() <= _MOST_IN_FULL
+    few = frame["scenario"].nunique() <= _MOST_IN_FULL
     blocks: dict[tuple[Any, ...], list[list[str]]] = {}
     for name, rows in frame.groupby("scenario", sort=False):
         first, ratio = rows["population"] == rows["population"].iloc[0], rows["unit"] != "number"
-        rows = rows[first | ratio] if in_full or not ratio.any() else rows[first & ratio]
+        in_full = few or (name in named and not first.all())
+        rows = rows[first | (ratio & few) | (name in named)]
         periods = tuple(dict.fromkeys(map(period_label, rows["start"], rows["years"])))
-        heading = f"{name}, against {rows['comparator'].iloc[0]}" if in_full else ""
+        against = rows["comparator"].iloc[0]
+        heading = f"{name}, against {against}" if in_full else ""
+        name = name if against == "baseline" else f"{name}, against {against}"
         block, shown = blocks.setdefault((heading, periods), []), None
         for (outcome, population), cells in rows.groupby(["outcome", "population"], sort=False):
             texts = [estimate_text(x.median, x.low, x.high, x.unit) for x in cells.itertuples()]
@@ -78,7 +93,7 @@ def impacts(frame: pd.DataFrame, model: Model) -> None:
         if heading:
             line(heading)
         table(
-            [*(("Outcome", "Population") if in_full else ("Scenario", "Outcome")), *periods],
+            [*(("Outcome", "Population") if heading else ("Scenario", "Outcome")), *periods],
             block,
             2,
         )

@@ -24,10 +24,11 @@ def say(text: str) -> None:
 
 
 class Display(logging.Handler):
-    """Shows nothing."""
+    """Shows only errors."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        pass
+        if record.levelno >= logging.ERROR:
+            say(record.getMessage())
 
     def update(self, label: str, done: float) -> None:
         pass
@@ -40,7 +41,7 @@ class _Lines(Display):
         self._began = self._said = self._first_report = self._done_at_first = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        say(("Warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
 
     def update(self, label: str, done: float) -> None:
         now = time.monotonic()

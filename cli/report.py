@@ -6,19 +6,23 @@ from hivmod.cli.session import session
 @click.command("report")
 @click.argument("run")
 @options.jobs
+@options.strict
 @options.as_json
 @options.quiet
-def command(run: str, jobs: int | None, as_json: bool, quiet: bool) -> None:
+def command(run: str, jobs: int | None, strict: bool, as_json: bool, quiet: bool) -> None:
     """Write one self-contained HTML page, and its figures and tables."""
     with session(as_json, quiet) as here:
         from hivmod.stages.opening import reopened
         from hivmod.stages.reporting import report
         from hivmod.store.folder import RunFolder
+        from hivmod.verdict.checks import Verdict
 
         with reopened(folder := RunFolder(run)) as setting:
             page = report(folder, setting, here.context(jobs))
-        if here.result({"report": str(page), "files": str(folder.report_files)}):
+        verdict = Verdict.of(folder.record())
+        if here.result({"report": str(page), "files": str(folder.report_files), **verdict.fields}):
             printing.line(
                 f"{setting.title}: wrote {page}, with its figures and tables in "
                 f"{folder.report_files}"
             )
+        here.conclude(verdict, strict)

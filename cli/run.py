@@ -15,6 +15,7 @@ from hivmod.cli.session import records, session
 @options.seed
 @options.jobs
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
 def command(
@@ -25,6 +26,7 @@ def command(
     seed: int | None,
     jobs: int | None,
     scheduler: str | None,
+    strict: bool,
     as_json: bool,
     quiet: bool,
 ) -> None:
@@ -45,9 +47,12 @@ def command(
                 "run": str(folder),
                 "title": request.setting.title,
                 "fit": summary,
-                "impacts": records(impacts),
+                "impacts": records(impacts.table),
+                "warnings": impacts.warnings,
+                **impacts.verdict.fields,
             }
         ):
             printing.fit_summary(request.setting.title, summary)
-            printing.impacts(impacts, request.setting.model)
+            printing.impacts(impacts.table, request.setting.model, impacts.in_full)
             printing.line(f"Every impact is in {folder.impacts_csv}; the report is {folder.report}")
+        here.conclude(impacts.verdict, strict, with_notes=True)

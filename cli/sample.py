@@ -52,6 +52,8 @@ def command(
             "chunks": len(stock.done),
             "draws": draws,
             "fits": stock.fits,
+            "rerun": stock.rerun,
+            "lost": stock.lost,
         }
         if not here.result(found):
             return
@@ -63,4 +65,8 @@ def command(
             printing.line(
                 f"{request.setting.title}{whose}: {stock.fits:,} fits from {among}, in "
                 f"{folder.samples}"
+            )
+        if stock.rerun:
+            printing.line(
+                f"{stock.rerun:,} draws were rerun with a finer time step; {stock.lost:,} are lost."
             )

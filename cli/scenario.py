@@ -6,11 +6,19 @@ from hivmod.cli.session import records, session
 @click.command("scenario")
 @click.argument("run")
 @click.argument("scenarios", nargs=-1, metavar="[NAME|FILE]...")
+@click.option("--remove", is_flag=True, help="Take the named scenarios out of the run.")
 @options.jobs
+@options.strict
 @options.as_json
 @options.quiet
 def command(
-    run: str, scenarios: tuple[str, ...], jobs: int | None, as_json: bool, quiet: bool
+    run: str,
+    scenarios: tuple[str, ...],
+    remove: bool,
+    jobs: int | None,
+    strict: bool,
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     """Replay the posterior under scenarios, and give their impacts.
 
@@ -18,12 +26,27 @@ def command(
     """
     with session(as_json, quiet) as here:
         from hivmod.stages.opening import reopened
-        from hivmod.stages.replaying import scenario
+        from hivmod.stages.removing import remove_scenarios
+        from hivmod.stages.replaying import refresh, scenario
         from hivmod.store.folder import RunFolder
 
-        with reopened(folder := RunFolder(run)) as setting:
+        with reopened(folder := RunFolder(run), scenarios) as setting:
+            if remove:
+                names = remove_scenarios(folder, scenarios)
+                if "scenarios" in folder.record()["stages"]:
+                    refresh(folder, setting, here.context(jobs))
+                if here.result({"run": str(folder), "removed": names}):
+                    printing.line(f"Removed {', '.join(names)} from {folder}")
+                return
             impacts = scenario(folder, setting, scenarios, here.context(jobs))
-        if here.result({"run": str(folder), "title": setting.title, "impacts": records(impacts)}):
+        found = {
+            "run": str(folder),
+            "title": setting.title,
+            "impacts": records(impacts.table),
+            "warnings": impacts.warnings,
+        }
+        if here.result(found | impacts.verdict.fields):
             printing.line(f"{setting.title}\n")
-            printing.impacts(impacts, setting.model)
+            printing.impacts(impacts.table, setting.model, impacts.in_full)
             printing.line(f"Every impact is in {folder.impacts_csv}")
+        here.conclude(impacts.verdict, strict)

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hivmod.stages.context import Context
+    from hivmod.verdict.checks import Verdict
 
 _MOST_LINES = 200
+_PROBLEM_EXIT_CODE = 4
 
 
 class Session:
@@ -42,6 +44,21 @@ class Session:
         if self.as_json:
             print(json.dumps(found, indent=2, allow_nan=False))
         return self.prints
+
+    def conclude(self, verdict: Verdict, strict: bool, with_notes: bool = False) -> None:
+        """Last, where it is read. A problem is said even if nothing else is printed."""
+        from hivmod.cli import printing
+        from hivmod.cli.progress import say
+
+        from hivmod.verdict.checks import NOTE, PROBLEM
+
+        if self.prints:
+            printing.verdict(verdict, (PROBLEM, NOTE) if with_notes else (PROBLEM,))
+        elif verdict.grade == PROBLEM:
+            say(verdict.text(PROBLEM))
+        if strict and verdict.grade == PROBLEM:
+            sys.stdout.flush()
+            sys.exit(_PROBLEM_EXIT_CODE)
 
 
 def records(frame: pd.DataFrame) -> Any:

@@ -1,4 +1,6 @@
+import logging
 from datetime import timedelta
+from typing import Any
 
 import click
 from hivmod.cli import options, printing
@@ -7,34 +9,44 @@ from hivmod.cli.session import session
 
 @click.command("status")
 @click.argument("run")
+@options.strict
 @options.as_json
-def command(run: str, as_json: bool) -> None:
-    """Show how far a run has got, and what is out of date."""
+def command(run: str, strict: bool, as_json: bool) -> None:
+    """Show how far a run has got, what is out of date, and its verdict."""
     with session(as_json) as here:
-        from hivmod.batch.chunks import ranges
         from hivmod.stages.status import status
         from hivmod.store.folder import RunFolder
+        from hivmod.verdict.checks import Verdict
 
         found = status(RunFolder(run))
-        if not here.result(found):
-            return
-        chunks = found["chunks"]
-        rows = {
-            **found["stages"],
-            "chunks": f"{chunks['done']:,} of {chunks['total']:,} done",
-            **{
-                state: ranges(chunks[state], 20)
-                for state in ("missing", "damaged")
-                if chunks[state]
-            },
-            "fits": f"{found['fits']:,}",
-        }
-        if found["per_second"]:
-            rows["rate"] = f"{found['per_second']:,.1f} {found['unit']} a second"
-        if found["seconds_left"]:
-            rows["time left"] = timedelta(seconds=round(found["seconds_left"]))
-        if found["converged"] is False:
-            rows["fit"] += "; NOT CONVERGED"
-        printing.line(f"{found['run']}: {found['title']}, seed {found['seed']}")
-        for name, value in rows.items():
-            printing.line(f"  {name:<10} {value}")
+        for warning in found["warnings"]:
+            logging.getLogger("hivmod").warning("%s", warning)
+        if here.result(found):
+            _print(found)
+        if found["verdict"]:
+            here.conclude(Verdict.of(found), strict, with_notes=True)
+
+
+def _print(found: dict[str, Any]) -> None:
+    from hivmod.batch.chunks import ranges
+
+    chunks = found["chunks"]
+    rows = {
+        **found["stages"],
+        "chunks": f"{chunks['done']:,} of {chunks['total']:,} done",
+        **{state: ranges(chunks[state], 20) for state in ("missing", "damaged") if chunks[state]},
+        "fits": f"{found['fits']:,}",
+    }
+    if found["rerun"] or found["lost"]:
+        rows["time step"] = (
+            f"{found['rerun']:,} draws rerun with a finer one; {found['lost']:,} lost"
+        )
+    if found["per_second"]:
+        rows["rate"] = f"{found['per_second']:,.1f} {found['unit']} a second"
+    if found["seconds_left"]:
+        rows["time left"] = timedelta(seconds=round(found["seconds_left"]))
+    if found["converged"] is False:
+        rows["fit"] += "; NOT CONVERGED"
+    printing.line(f"{found['run']}: {found['title']}, seed {found['seed']}")
+    for name, value in rows.items():
+        printing.line(f"  {name:<10} {value}")

@@ -11,14 +11,15 @@ from hivmod.cli.session import records, session
 @click.option(
     "--yearly", is_flag=True, help="Give the baseline's indicators by year, not the impacts."
 )
+@options.strict
 @options.as_json
 @options.quiet
 def command(
-    runs: tuple[str, ...], out: str | None, yearly: bool, as_json: bool, quiet: bool
+    runs: tuple[str, ...], out: str | None, yearly: bool, strict: bool, as_json: bool, quiet: bool
 ) -> None:
     """Pool several runs' impacts, such as a region's countries."""
     with session(as_json, quiet) as here:
-        from hivmod.stages.totals import total, yearly_total
+        from hivmod.stages.totals import pooled_verdict, total, yearly_total
         from hivmod.store.folder import RunFolder
         from hivmod.store.inputs import stored_setting
         from hivmod.store.tables import check_output, write_table
@@ -30,13 +31,11 @@ def command(
                 *(path for x in folders for path in (x.impacts, x.impacts_csv, x.posterior)),
             )
         table = yearly_total(folders) if yearly else total(folders)
+        verdict = pooled_verdict(folders)
         if out:
             write_table(Path(out), table)
-        if not here.result({"yearly" if yearly else "impacts": records(table)}):
-            return
-        settings = [stored_setting(folder, folder.record()) for folder in folders]
-        printing.line(" + ".join(setting.title for setting in settings) + "\n")
-        if yearly:
-            printing.yearly(table, settings[0].model)
-        else:
-            printing.impacts(table, settings[0].model)
+        if here.result({"yearly" if yearly else "impacts": records(table), **verdict.fields}):
+            settings = [stored_setting(folder, folder.record()) for folder in folders]
+            printing.line(" + ".join(setting.title for setting in settings) + "\n")
+            (printing.yearly if yearly else printing.impacts)(table, settings[0].model)
+        here.conclude(verdict, strict)

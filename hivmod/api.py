@@ -13,9 +13,11 @@ from hivmod.inputs.files import InputFile
 from hivmod.inputs.settings import load_setting
 from hivmod.stages import fitting, replaying, reporting, running, sampling, simulating, totals
 from hivmod.stages.context import Context
+from hivmod.stages.judging import repeat_problems
 from hivmod.stages.opening import Request, choose_folder, given, opened, reopened
 from hivmod.store.folder import RunFolder
 from hivmod.store.samples import read_samples
+from hivmod.verdict.checks import Verdict
 
 
 def run(
@@ -27,10 +29,11 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Every stage, with the setting's defaults. Returns the impacts."""
+    """Every stage, with the setting's defaults. Returns the impacts, their verdict in `attrs`."""
     request = Request(load_setting(setting, targets), seed)
     with Workers(jobs, scheduler) as workers:
-        return running.run(choose_folder(request, out), request, Context(workers))[1]
+        _, impacts = running.run(choose_folder(request, out), request, Context(workers))
+    return _judged(impacts.table, impacts.verdict)
 
 
 def sample(
@@ -72,7 +75,7 @@ def fit(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Returns the posterior, with the fit's diagnostics in its `attrs`."""
+    """Returns the posterior, with the fit's diagnostics and verdict in its `attrs`."""
     folder, options = (
         RunFolder(run),
         given(method=method, keep=keep, replicates=replicates, effort=effort),
@@ -81,15 +84,16 @@ def fit(
         summary = fitting.fit(folder, setting, options, Context(workers), seed, allow_incomplete)
         posterior = pd.read_parquet(folder.posterior)
     posterior.attrs = summary
-    return posterior
+    return _judged(posterior, Verdict.of(summary))
 
 
 def scenario(
     run: str | Path, scenarios: str | Path | Sequence[str | Path] = (), *, jobs: int | None = None
 ) -> pd.DataFrame:
     """Replays the posterior under the scenarios, or the setting's own. Returns their impacts."""
-    with reopened(folder := RunFolder(run)) as setting:
-        return replaying.scenario(folder, setting, _listed(scenarios), Context(Workers(jobs)))
+    with reopened(folder := RunFolder(run), _listed(scenarios)) as setting:
+        impacts = replaying.scenario(folder, setting, _listed(scenarios), Context(Workers(jobs)))
+    return _judged(impacts.table, impacts.verdict)
 
 
 def simulate(
@@ -111,13 +115,16 @@ def simulate(
 
 def total(runs: Sequence[str | Path]) -> pd.DataFrame:
     """The impacts of several runs together."""
-    return totals.total([RunFolder(run) for run in runs])
+    table = totals.total(folders := [RunFolder(run) for run in runs])
+    return _judged(table, totals.pooled_verdict(folders))
 
 
 def write_report(run: str | Path) -> Path:
     """Writes the run's report, and returns the page's path."""
     with reopened(folder := RunFolder(run)) as setting:
-        return reporting.report(folder, setting, Context())
+        page = reporting.report(folder, setting, Context())
+    repeat_problems(Verdict.of(folder.record()))
+    return page
 
 
 def to_arviz(run: str | Path) -> Any:
@@ -134,6 +141,12 @@ def to_arviz(run: str | Path) -> Any:
     return (
         arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
     )
+
+
+def _judged(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
+    repeat_problems(verdict)
+    table.attrs |= verdict.fields
+    return table
 
 
 def _listed(scenarios: str | Path | Sequence[str | Path]) -> Sequence[str | Path]:

@@ -71,5 +71,5 @@ def test_periods():
     assert [period_label(2019.0, 3.0), period_label(2020.0, 1.0), period_label(2020.25, 1.0)] == [
         "2019-2021",
         "2020",
-        "1 year from 2020.25",
+        "1 year from 1 April 2020",
     ]

@@ -212,7 +212,7 @@ def test_the_tutorial_runs_as_written():
             write(name, body)
     page = Path("runs/riverton/report.html").read_text(encoding="utf-8")
     assert "Riverton" in page
-    assert "Every draw lies within the limits" in page
+    assert "Fit to the data" in page
     assert set(pd.read_csv("runs/riverton/impacts.csv")["scenario"]) >= {
         "scenario",
         "funding-cut_cut-0.5",

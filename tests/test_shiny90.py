@@ -83,7 +83,7 @@ def test_malawis_log_posterior_and_mode(shared):
         )
         values = pd.read_csv(path).set_index("name")["value"][problem.prior.names]
         terms = problem.likelihood.terms(
-            problem.modelled(problem.run(values.to_numpy()[None], fine=True)[1])
+            problem.modelled(problem.fine_values(values.to_numpy()[None]))
         )
         found = [terms[kinds == kind].sum() for kind in ("survey", "tests", "positive_tests")]
         prior = problem.setting.model.log_prior(Parameters(**values))
@@ -129,6 +129,9 @@ def test_shiny90_from_init_to_report(testland):
         pd.read_csv("runs/testland/report/indicators.csv"),
         on=["indicator", "population", "age", "year"],
     ).query("year == 2020")
+    # The twins' draws are paired at random, so only what the file fixes doubles exactly.
+    both = both[both["low_y"] == both["high_y"]].query("median_y > 0")
+    assert len(both) > 20
     np.testing.assert_allclose(
         both["median_x"] / both["median_y"], np.where(both["median_y"] > 1, 2, 1), rtol=1e-9
     )

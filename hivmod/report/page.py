@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from hivmod.report import drawing, fit_figures, scenario_figures, trust
+from hivmod.report import drawing, fit_figures, scenario_figures
 from hivmod.report.drawing import Picture
 from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import (
@@ -19,6 +19,7 @@ from hivmod.report.wording import (
     period_label,
     years_label,
 )
+from hivmod.verdict.checks import Verdict
 
 # Beyond this many scenario files, the rest have tables but no figures.
 _MOST_DRAWN = 16
@@ -182,7 +183,6 @@ def render(
     environment.filters["number"] = lambda value: (
         "" if math.isnan(value) else f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}"
     )
-    checks = trust.checks(results)
     small = [x for x in results.scenarios if len(x.variants) == 1]
     return environment.get_template("page.html").render(
         results=results,
@@ -198,8 +198,7 @@ def render(
         },
         attribution=results.attribution
         and _grid(results, results.attribution, results.attribution.headline),
-        checks=checks,
-        verdict=trust.verdict(checks),
+        verdict=Verdict.of(results.record),
         pictures=pictures,
         fit_sentences=fit_sentences(results.summary),
         commands=commands,

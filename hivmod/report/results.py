@@ -1,5 +1,6 @@
 """A finished run, reduced to the tables that the report shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,8 @@ class ScenarioResults:
     yearly: pd.DataFrame
     # By impact and parameter.
     drivers: pd.DataFrame
+    # What its levers mean here, and where it does less than it says.
+    remarks: Sequence[str] = ()
 
     @property
     def headline(self) -> pd.DataFrame:

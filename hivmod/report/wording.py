@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hivmod.inputs.dates import date_text
 from hivmod.models.outcomes import Outcome
+from hivmod.verdict.computation import is_well_converged
 
 _KINDS = {
     "best fits": "the best fits by likelihood, equally weighted. Their spread is not a posterior's",
@@ -44,11 +46,15 @@ def outcome_label(outcome: Outcome) -> str:
 def period_label(start: float, years: float) -> str:
     if start.is_integer() and years.is_integer():
         return "-".join(dict.fromkeys((f"{start:.0f}", f"{start + years - 1:.0f}")))
-    return f"{years_label(years)} from {start:g}"
+    end = round(start + years, 6)
+    if years.is_integer():
+        return f"{years_label(years)} from {date_text(start)}"
+    last = f"the end of {end - 1:.0f}" if end.is_integer() else date_text(start + years)
+    return f"{date_text(start)} to {last}"
 
 
 def years_label(years: float) -> str:
-    return "1 year" if years == 1 else f"{years:g} years"
+    return "1 year" if years == 1 else f"{years:.3g} years"
 
 
 def fit_sentences(summary: Mapping[str, Any]) -> list[str]:
@@ -78,16 +84,19 @@ def fit_sentences(summary: Mapping[str, Any]) -> list[str]:
         "R-hat on targets": ("r_hat_targets", ".3f"),
         "R-hat on parameters": ("r_hat_parameters", ".3f"),
         "effective sample size": ("effective_sample_size", ",.1f"),
+        "in the tails": ("tail_effective_sample_size", ",.1f"),
         "log posterior at the mode": ("log_posterior_at_mode", ".2f"),
         "log evidence": ("log_evidence", ".1f"),
+        "its sd": ("log_evidence_sd", ".2f"),
     }
     if found := [
         f"{name} {summary[key]:{form}}"
         for name, (key, form) in checks.items()
         if summary.get(key) is not None
     ]:
-        verdict = {True: "Converged", False: "NOT CONVERGED"}[bool(summary["converged"])]
-        sentences.append(f"{verdict}: {'; '.join(found)}.")
+        state = "Converged" if is_well_converged(summary) else "Nearly converged"
+        state = {True: state, False: "NOT CONVERGED", None: "Precision"}[summary["converged"]]
+        sentences.append(f"{state}: {'; '.join(found)}.")
     error = summary["largest_numerical_error"]
     sentences.append(
         "Rerun with a finer step, targets moved by "

@@ -11,11 +11,13 @@ from hivmod.calibration.screening import hypercube
 from hivmod.calibration.streams import Stream, generator
 from hivmod.errors import InputError
 from hivmod.inputs.options import parse_count
-from hivmod.inputs.scenarios import Scenario, load_with_scenarios
+from hivmod.inputs.scenarios import Scenario, load_with_scenarios, warnings_of
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
 from hivmod.models.evidence import Target
 from hivmod.stages.opening import DEFAULT_SEED
+from hivmod.verdict.plausibility import slips_of_unit
+from hivmod.verdict.rules import forewarnings
 
 MOST_TRIAL_DRAWS = 100_000
 
@@ -35,10 +37,15 @@ def check(
     setting.require_targets()
     found = understood(setting, [one for _, found in loaded for one in found])
     tried = count and not setting.model.has_joint_prior
-    return found | {
-        "warnings": setting.warnings,
-        "trial": trial(setting, count, DEFAULT_SEED if seed is None else seed) if tried else None,
-    }
+    fits = setting.sample.fits if setting.sample.method == "adaptive" else None
+    tested = trial(setting, count, DEFAULT_SEED if seed is None else seed) if tried else None
+    warnings = [
+        *setting.warnings,
+        *forewarnings(setting, fits),
+        *(tested.pop("warnings") if tested else ()),
+        *(warning for one in loaded for warning in warnings_of(*one)),
+    ]
+    return found | {"warnings": warnings, "trial": tested}
 
 
 def understood(setting: Setting, scenarios: list[Scenario]) -> dict[str, Any]:
@@ -58,7 +65,7 @@ def understood(setting: Setting, scenarios: list[Scenario]) -> dict[str, Any]:
 
 def _target(target: Target) -> dict[str, Any]:
     fields = asdict(target)
-    del fields["row"]
+    del fields["row"], fields["size"], fields["has_unit"]
     fields["likelihood"], fields["role"] = (
         fields.pop("term"),
         "fit" if fields.pop("fitted") else "check",
@@ -101,7 +108,7 @@ def trial(setting: Setting, draws: int, seed: int) -> dict[str, Any]:
         hypercube(problem.dimension, draws, generator(seed, Stream.TRIAL))
     )
     admitted = parameters[problem.admissible(parameters)]
-    _, values = problem.run(admitted)
+    values = problem.values(admitted)
     inside = problem.inside(values)
     rows = []
     for index, target in enumerate(problem.targets):
@@ -127,4 +134,5 @@ def trial(setting: Setting, draws: int, seed: int) -> dict[str, Any]:
         "not_finite": int((~np.isfinite(values)).any(axis=0).sum()),
         "pass_all": int(inside.all(axis=0).sum()),
         "targets": rows,
+        "warnings": list(slips_of_unit(problem, values)),
     }

@@ -16,6 +16,7 @@ from hivmod.calibration import posterior, replicates, smc
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
 from hivmod.calibration.islands import DRAWS_PER_ISLAND
 from hivmod.calibration.posterior import Estimate, Screened
+from hivmod.calibration.precision import with_precision
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.digests import digest, file_digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
@@ -23,6 +24,8 @@ from hivmod.inputs.documents import validated
 from hivmod.inputs.options import FitOptions
 from hivmod.inputs.settings import Setting
 from hivmod.stages.context import Context
+from hivmod.stages.drift import ModelChangedError, require_same_likelihoods
+from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.stages.opening import edited_defaults
 from hivmod.stages.sampling import require_fits
 from hivmod.stages.searching import search_summary
@@ -74,29 +77,53 @@ def fit(
     seed: int | None = None,
     allow_incomplete: bool = False,
 ) -> dict[str, Any]:
-    """Write the posterior, unless it is up to date. Returns the fit's summary."""
+    """Write the posterior, unless it is up to date. Returns the fit's summary and verdict."""
     record = folder.record()
     options = fit_options(setting, record, asked, seed)
     stock = take_stock(folder, record)
     if stock.to_do and not (allow_incomplete and stock.done):
         raise IncompleteError(incomplete_message(folder, stock))
-    entry = record["stages"].get("fit")
-    if freshness.fit_state(folder, record, stock) != freshness.DONE or entry["options"] != options:
-        require_fits(folder, setting, stock)
+    entry = record["stages"].get("fit", {})
+    is_done = freshness.fit_state(folder, record, stock) == freshness.DONE
+    is_done = is_done and entry["options"] == options
+    changed = is_done and _model_has_changed(folder, setting, context)
+    if is_new := changed or not is_done:
+        require_fits(folder, record, setting, stock)
         basis = freshness.samples_basis(record, stock)
         summary = _fit(folder, setting, stock, options, basis, context)
+        models = entry.get("models", []) + [code_fingerprint(type(setting.model))] * changed
         entry = {
             "options": options,
             "based_on": basis,
             "wrote": file_digest(folder.posterior),
             "summary": summary,
-        }
+        } | ({"models": models} if models else {})
     with folder.editing() as record:
-        record["stages"]["fit"] = entry | {"defaults": setting.fit.model_dump()}
-    found: dict[str, Any] = entry["summary"]
+        if is_new:
+            record["stages"]["fit"] = entry
+            for part, name in (
+                (record["stages"], "verdict"),
+                (record, "verdict"),
+                (record, "checks"),
+            ):
+                part.pop(name, None)
+        record["stages"]["fit"]["defaults"] = setting.fit.model_dump()
+    with context.here():
+        verdict = current_verdict(folder, setting)
+    found: dict[str, Any] = folder.record()["stages"]["fit"]["summary"]
     for warning in found["warnings"]:
         log.warning("%s", warning)
-    return found
+    return found | verdict.fields
+
+
+def _model_has_changed(folder: RunFolder, setting: Setting, context: Context) -> bool:
+    """If the screened draws still hold, a new fit mends it; if not, `_fit` will refuse."""
+    try:
+        with context.here():
+            current_verdict(folder, setting)
+    except ModelChangedError:
+        return True
+    return False
 
 
 def incomplete_message(folder: RunFolder, stock: Stock) -> str:
@@ -110,14 +137,6 @@ def incomplete_message(folder: RunFolder, stock: Stock) -> str:
         f"({'; '.join(parts)}). "
         "Finish sampling, or fit those that are with --allow-incomplete."
     )
-
-
-def current_posterior(folder: RunFolder) -> pd.DataFrame:
-    record = folder.record()
-    state = freshness.fit_state(folder, record, take_stock(folder, record))
-    if state != freshness.DONE:
-        raise IncompleteError(f"{folder}: the fit is {state}. Run `hivmod fit` on it first.")
-    return pd.read_parquet(folder.posterior)
 
 
 def posterior_chains(folder: RunFolder) -> dict[str, Floats]:
@@ -146,6 +165,8 @@ def _fit(
 ) -> dict[str, Any]:
     problem, names = problem_for(setting.source), list(setting.priors)
     samples = read_samples(folder, stock).reindex(columns=["draw", "log_likelihood", *names])
+    with context.here():
+        require_same_likelihoods(folder, setting, samples)
     search = search_summary(folder, setting, stock, samples)
     screened = Screened(
         samples["draw"].to_numpy(np.int64),
@@ -154,11 +175,9 @@ def _fit(
         math.log(search.get("passing_share", 1.0)),
     )
     method, keep, seed = options["method"], options["keep"], options["seed"]
-    if len(samples) and method != "top" and not np.isfinite(screened.log_likelihood).any():
-        raise HivmodError(
-            "Every fit has a likelihood of 0: the model gives 0 or 100% where a target with "
-            "n does not."
-        )
+    if not np.isfinite(screened.log_likelihood).any():
+        centre = problem.prior.from_normal(np.zeros((1, problem.dimension)))
+        _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
     checkpoints = Checkpoints(
         folder.checkpoints,
         "smc",
@@ -192,7 +211,21 @@ def _fit(
         k: None if isinstance(v, float) and not math.isfinite(v) else v
         for k, v in (checks | estimate.diagnostics).items()
     }
-    return head | finite | {"search": search, "warnings": warnings}
+    summary = head | finite | {"search": search, "warnings": warnings}
+    return with_precision(summary, table, setting.free)
+
+
+def _require_likelihood(problem: Problem, parameters: Floats) -> None:
+    values = problem.fine_values(parameters)
+    if np.isfinite(problem.likelihood.total(problem.modelled(values))).any():
+        return
+    lines = [
+        f"  {target.place}: {target.estimate:g} was observed, but the model gives "
+        f"{np.median(values[problem.owner == problem.targets.index(target)]):.3g}"
+        for target in problem.impossible(values)
+    ]
+    advice = "Check those rows' years and indicators, or set their role to check."
+    raise HivmodError("\n".join(["Every fit has a likelihood of 0, because of:", *lines, advice]))
 
 
 def _smc(
@@ -265,12 +298,12 @@ def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[s
     warnings = []
     if not error <= LARGE_ERROR:
         warnings.append(
-            f"The search's time step was up to {error:.1%} off on kept draws. Raise `refine` "
-            "in the setting."
+            f"The search's time step was up to {np.fmin(error, 1):.1%} off on kept draws. "
+            "Raise `refine` in the setting."
         )
     if refused > 0.05:
         warnings.append(f"{refused:.0%} of the draws miss an interval and were dropped.")
-    if distinct < FEW_DRAWS and not estimate.warnings:
+    if distinct < FEW_DRAWS and estimate.converged is None and not estimate.warnings:
         warnings.append(
             f"Intervals from {distinct} distinct draws are unreliable. Sample or keep more."
         )

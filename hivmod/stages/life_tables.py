@@ -16,7 +16,8 @@ from hivmod.errors import InputError
 from hivmod.inputs.life_tables import read_cohorts
 from hivmod.inputs.settings import Setting
 from hivmod.models.contract import Model
-from hivmod.stages.fitting import current_posterior
+from hivmod.stages.judging import current_posterior, repeat_problems
+from hivmod.stages.totals import pooled_verdict
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import stored_setting
 from hivmod.store.tables import check_output, write_table
@@ -36,6 +37,7 @@ def write_life_table(
     runs = [RunFolder(folder) for folder in folders]
     if len(runs) > 1 or runs[0].record_file.exists():
         fitted = [(stored_setting(run, run.record()), current_posterior(run)) for run in runs]
+        repeat_problems(pooled_verdict(runs))
         write_table(out, table := of_runs(fitted, like_first90))
         return table, [out]
     inputs = [

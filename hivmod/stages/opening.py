@@ -1,8 +1,8 @@
 """Starting a run folder, or joining one without ever mixing two different runs."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from importlib.metadata import version
@@ -16,9 +16,12 @@ from hivmod.inputs.documents import validated
 from hivmod.inputs.options import SampleOptions
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
+from hivmod.stages.drift import changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import FORMAT, Record, RunFolder
-from hivmod.store.inputs import store_setting, stored_setting
+from hivmod.store.inputs import changed_inputs, has_comparisons, store_setting, stored_setting
+from hivmod.store.sources import SETTING, note_source
+from hivmod.verdict.rules import forewarnings
 
 log = logging.getLogger(__name__)
 
@@ -62,11 +65,15 @@ def choose_folder(request: Request, out: str | Path | None, dated: bool = False)
 
 
 def _holds_other_inputs(folder: RunFolder, request: Request) -> bool:
-    return folder.record_file.exists() and bool(_changes(folder.record(), request))
+    return folder.record_file.exists() and bool(_changes(folder, folder.record(), request))
 
 
-def _changes(record: Record, request: Request) -> list[str]:
-    changed = differences(record["fingerprint"]["inputs"], inputs_fingerprint(request.setting))
+def _changes(folder: RunFolder, record: Record, request: Request) -> list[str]:
+    changed = changed_inputs(record, request.setting)
+    if changed and has_comparisons(record):
+        with suppress(InputError):
+            stored = inputs_fingerprint(stored_setting(folder, record))
+            changed = differences(stored, inputs_fingerprint(request.setting))
     if request.seed not in (None, record["seed"]):
         changed.insert(0, f"the seed (was {record['seed']}, now {request.seed})")
     return changed
@@ -107,19 +114,33 @@ def opened(folder: RunFolder, request: Request, shared: bool = False) -> Iterato
     planned_record(folder, request)
     with nullcontext() if shared else folder.exclusive():
         with folder.record_lock():
-            folder.write_record(record := planned_record(folder, request))
+            record, source = planned_record(folder, request), setting.source
+            note_source(record, folder, SETTING, source.paths, source.other_targets)
+            for file in defaults:
+                note_source(record, folder, f"scenario {file.name}", file.origins)
+            folder.write_record(record)
             store_setting(folder, setting, defaults)
-        for warning in setting.warnings:
+        fits = record["sample"].get("fits")
+        early = [] if "fit" in record["stages"] else forewarnings(setting, fits)
+        for warning in (*setting.warnings, *early):
             log.warning("%s", warning)
         yield record
 
 
 @contextmanager
-def reopened(folder: RunFolder) -> Iterator[Setting]:
-    """An existing run, for one command alone, with the setting that it stored."""
+def reopened(folder: RunFolder, renewed: Collection[str | Path] = ()) -> Iterator[Setting]:
+    """An existing run, for one command alone, with the setting that it stored.
+
+    `renewed` are scenarios that the command is about to read afresh.
+    """
     record = folder.record()
     with folder.exclusive():
-        yield stored_setting(folder, record)
+        setting = stored_setting(folder, record)
+        for reference in renewed:
+            record.get("sources", {}).pop(f"scenario {Path(reference).stem}", None)
+        for warning in changed_sources(folder, record):
+            log.warning("%s", warning)
+        yield setting
 
 
 def _new(request: Request) -> Record:
@@ -129,6 +150,7 @@ def _new(request: Request) -> Record:
     fingerprint = {
         "code": code_fingerprint(type(setting.model)),
         "inputs": inputs_fingerprint(setting),
+        "fitted_only": True,
     }
     return {
         "format": FORMAT,
@@ -148,7 +170,7 @@ def _joined(folder: RunFolder, request: Request) -> Record:
     stored = record["sample"]
     edited = edited_defaults(record["setting"]["sample"], request.setting.sample.model_dump())
     sample = _sample_options(request, stored | edited)
-    changed = _changes(record, request)
+    changed = _changes(folder, record, request)
     old, new = Plan.of(stored), Plan.of(sample)
     if old.method != new.method:
         changed.insert(0, f"the method (was {old.method}, now {new.method})")
@@ -165,6 +187,7 @@ def _joined(folder: RunFolder, request: Request) -> Record:
             f"{folder}: holds a different run, and is left as it is. Changed: "
             f"{'; '.join(changed[:10])}{more}. Use another --out, or `hivmod run --dated`."
         )
+    record["fingerprint"] |= {"inputs": inputs_fingerprint(request.setting), "fitted_only": True}
     if new.total > old.total:
         require_same_code(folder, record, request.setting)
         record["sample"] = sample

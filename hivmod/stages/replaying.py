@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,20 @@ import pandas as pd
 
 from hivmod.analysis import impacts
 from hivmod.analysis.replay import Kind, Replay, Replayer
+from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.batch.signals import raise_if_stopped
 from hivmod.errors import IncompleteError, InputError
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
-from hivmod.inputs.scenarios import Scenario, load_scenarios
+from hivmod.inputs.scenarios import Scenario, load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.stages.context import Context
-from hivmod.stages.fitting import current_posterior
+from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.store import freshness
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import store_scenario
+from hivmod.store.sources import note_source
 from hivmod.store.tables import write_table
+from hivmod.verdict.checks import Verdict
 
 log = logging.getLogger(__name__)
 
@@ -37,38 +41,88 @@ STORED_FOR_BASELINE = (
 # Draws replayed together.
 _BATCH = 512
 
-Loaded = Sequence[tuple[ScenarioFile, list[Scenario]]]
+Loaded = list[tuple[ScenarioFile, list[Scenario]]]
+
+
+@dataclass(frozen=True)
+class Impacts:
+    table: pd.DataFrame
+    verdict: Verdict
+    # Of where a scenario does less, or other, than it says.
+    warnings: list[str]
+    # The scenarios that chose their own populations.
+    in_full: frozenset[str]
 
 
 def scenario(
     folder: RunFolder, setting: Setting, references: Sequence[str | Path], context: Context
-) -> pd.DataFrame:
+) -> Impacts:
     """The impacts of the scenarios named, or of the setting's own. Earlier ones stay in the run."""
-    asked = load_scenarios(setting, references or setting.results.scenarios)
+    skipped: dict[str, str] = {}
+    own = setting.results.scenarios
+    if references or Path(setting.source.path).parent != folder.inputs:
+        asked = load_scenarios(setting, references or own)
+    else:
+        asked = _stored(setting, map(Path, own), skipped)
+    return _replayed(folder, setting, asked, skipped, context)
+
+
+def refresh(folder: RunFolder, setting: Setting, context: Context) -> None:
+    """Bring the scenarios that the run already holds up to date."""
+    _replayed(folder, setting, [], {}, context)
+
+
+def _stored(setting: Setting, paths: Iterable[Path], skipped: dict[str, str]) -> Loaded:
+    """The run's own copies. One that no longer suits the setting must not block the others."""
+    loaded = []
+    for path in paths:
+        try:
+            loaded += load_scenarios(setting, [path])
+        except InputError as error:
+            skipped[path.stem] = error.problems[0].removeprefix(f"{path}: ")
+    return loaded
+
+
+def _replayed(
+    folder: RunFolder, setting: Setting, asked: Loaded, skipped: dict[str, str], context: Context
+) -> Impacts:
     posterior = current_posterior(folder)
+    with context.here():
+        verdict = current_verdict(folder, setting)
     _check_names(folder, asked)
-    for file, _ in asked:
-        store_scenario(folder, file)
-    record = folder.record()
-    entries, stale = (
-        record["stages"].get("scenarios", {}),
-        freshness.stale_scenarios(folder, record),
-    )
+    with folder.editing() as record:
+        for file, _ in asked:
+            store_scenario(folder, file)
+            note_source(record, folder, f"scenario {file.name}", file.origins)
+    entries = record["stages"].get("scenarios", {})
+    stale = freshness.stale_scenarios(folder, record)
     names = {file.name for file, _ in asked}
     # A new posterior outdates earlier scenarios too; a table must never mix the two.
-    earlier = load_scenarios(
-        setting, [folder.scenario_input(x) for x in stale if x not in (*names, BASELINE)]
-    )
-    due = [
-        (file, xs) for file, xs in asked if file.name not in entries or file.name in stale
-    ] + earlier
+    outdated = [folder.scenario_input(x) for x in stale if x not in (*names, BASELINE)]
+    due = [x for x in asked if "warnings" not in entries.get(x[0].name, {}) or x[0].name in stale]
+    due += _stored(setting, outdated, skipped)
+    for name, reason in skipped.items():
+        _record(folder, name, name, {}, [f"it is left out: {reason}"])
     with_baseline = BASELINE not in entries or BASELINE in stale
     if due or with_baseline:
         with context.here():
             _Replays(folder, setting, posterior, due, context).write(with_baseline)
     table = _impacts(folder, setting, posterior["weight"].to_numpy())
-    return table[table["scenario"].isin([x.name for _, xs in asked for x in xs])].reset_index(
-        drop=True
+    scenarios = [one for _, found in asked for one in found]
+    entries = folder.record()["stages"]["scenarios"]
+    warnings = [warning for file, _ in asked for warning in file.warnings] + [
+        f"{name}: {warning}"
+        for name in (*(file.name for file, _ in asked), *skipped)
+        for warning in entries[name]["warnings"]
+    ]
+    warnings += [f"To be rid of it: hivmod scenario {folder} --remove {name}" for name in skipped]
+    for warning in warnings:
+        log.warning("%s", warning)
+    return Impacts(
+        table[table["scenario"].isin([x.name for x in scenarios])].reset_index(drop=True),
+        verdict,
+        warnings,
+        frozenset(x.name for x in scenarios if x.names_populations),
     )
 
 
@@ -130,6 +184,7 @@ class _Replays:
             )
             for first in range(0, len(draws), _BATCH)
         ]
+        self._shortfalls = Shortfalls(self._replayer, draws, parameters)
         self._total, self._done = 1 + len(scenarios), 0
 
     def write(self, with_baseline: bool) -> None:
@@ -140,7 +195,7 @@ class _Replays:
                 yearly.frame(x.draws, BASELINE, x.read((), yearly.times)) for x in self._batches
             )
             write_table(self._folder.scenario_values(BASELINE), frames)
-            self._record(BASELINE, "No change", {BASELINE: {}})
+            _record(self._folder, BASELINE, "No change", {BASELINE: {}}, [])
         self._report_progress(1)
         for file, scenarios in self._due:
             for one in scenarios:
@@ -149,7 +204,8 @@ class _Replays:
             details = {
                 x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios
             }
-            self._record(file.name, scenarios[0].title, details)
+            warnings = [*own_warnings(scenarios), *self._shortfalls.of(scenarios)]
+            _record(self._folder, file.name, scenarios[0].title, details, warnings)
 
     def _report_progress(self, more: int = 0) -> None:
         raise_if_stopped()
@@ -181,31 +237,27 @@ class _Replays:
 
         write_table(self._folder.scenario_values(one.name), frames())
         write_table(self._folder.scenario_draws(one.name), impacts.joined(parts))
-        warn_of_caps(one, self._batches)
-
-    def _record(self, name: str, title: str, variants: dict[str, dict[str, str]]) -> None:
-        folder = self._folder
-        with folder.editing() as record:
-            entries = record["stages"].setdefault("scenarios", {})
-            dropped = entries.get(name, {}).get("variants", {}).keys() - variants.keys()
-            entries[name] = {
-                "title": title,
-                "variants": variants,
-                "based_on": freshness.scenario_basis(folder, record, name),
-                "wrote": freshness.files_digest(freshness.scenario_files(folder, variants)),
-            }
-        for path in freshness.scenario_files(folder, dropped):
-            path.unlink(missing_ok=True)
 
 
-def warn_of_caps(one: Scenario, batches: Sequence[Replay]) -> None:
-    runs = (one.changes, one.comparator_changes)
-    for lever in sorted(
-        {x for replay in batches for changes in runs for x in replay.capped_levers(changes)}
-    ):
-        log.warning(
-            "%s pushes %s above 1 for some people, where it is capped at 1.", one.name, lever
-        )
+def _record(
+    folder: RunFolder,
+    name: str,
+    title: str,
+    variants: dict[str, dict[str, str]],
+    warnings: list[str],
+) -> None:
+    with folder.editing() as record:
+        entries = record["stages"].setdefault("scenarios", {})
+        dropped = entries.get(name, {}).get("variants", {}).keys() - variants.keys()
+        entries[name] = {
+            "title": title,
+            "variants": variants,
+            "warnings": warnings,
+            "based_on": freshness.scenario_basis(folder, record, name),
+            "wrote": freshness.files_digest(freshness.scenario_files(folder, variants)),
+        }
+    for path in freshness.scenario_files(folder, dropped):
+        path.unlink(missing_ok=True)
 
 
 def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.DataFrame:

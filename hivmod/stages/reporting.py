@@ -1,6 +1,7 @@
 """The `report` stage."""
 
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,12 @@ from hivmod.atomic import write_bytes
 from hivmod.batch.workers import Task
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
-from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.report.results import KIND, Results, ScenarioResults
 from hivmod.stages import replaying
 from hivmod.stages.context import Context
-from hivmod.stages.fitting import current_posterior
+from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.stages.life_tables import of_runs
 from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder
@@ -31,6 +32,8 @@ _ATTRIBUTION_DRAWS = 100
 
 def report(folder: RunFolder, setting: Setting, context: Context) -> Path:
     posterior = current_posterior(folder)
+    with context.here():
+        current_verdict(folder, setting)
     if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
         replaying.scenario(folder, setting, (), context)
     if freshness.report_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
@@ -73,7 +76,7 @@ def _results(
     table, weights = pd.read_parquet(folder.impacts), posterior["weight"].to_numpy()
     scenarios = []
     for name, entry in record["stages"]["scenarios"].items():
-        if name != BASELINE:
+        if name != BASELINE and entry["variants"]:
             variants = {
                 variant: details["variant"] for variant, details in entry["variants"].items()
             }
@@ -87,14 +90,48 @@ def _results(
                 table[table["scenario"].isin(variants)],
                 yearly,
                 pd.DataFrame(),
+                _remarks(folder, setting, name, entry),
             )
             scenarios.append(replace(found, drivers=_drivers(folder, setting, posterior, found)))
     baseline = _yearly(folder.scenario_values(BASELINE), weights, setting).drop(columns="scenario")
+    baseline = _with_new_targets(baseline, setting, posterior)
     attribution = (
         None if (table["outcome"] == "attributable_pct").any() else _attribution(setting, posterior)
     )
     life_table = of_runs([(setting, posterior)]) if setting.model.reports_life_table else None
     return Results(setting, record, posterior, baseline, scenarios, attribution, life_table)
+
+
+def _remarks(folder: RunFolder, setting: Setting, name: str, entry: dict[str, Any]) -> list[str]:
+    """What each of a scenario's levers means in this model, and the scenario's warnings."""
+    warnings = entry.get("warnings", [])
+    levers = {}
+    with suppress(InputError):
+        [(_, scenarios)] = load_scenarios(setting, [folder.scenario_input(name)])
+        levers = {x.lever.name: x.lever.meaning for one in scenarios for x in one.changes}
+        warnings = entry.get("warnings", own_warnings(scenarios))
+    return [
+        *(f"{x}: {meaning}." for x, meaning in levers.items()),
+        *(f"Warning: {x}" for x in warnings),
+    ]
+
+
+def _with_new_targets(
+    baseline: pd.DataFrame, setting: Setting, posterior: pd.DataFrame
+) -> pd.DataFrame:
+    """With the curves of comparison rows that were added after the baseline was replayed."""
+    have = set(baseline[KIND].itertuples(index=False, name=None))
+    if not (kinds := sorted({(x.indicator, x.population, x.age) for x in setting.targets} - have)):
+        return baseline
+    replayer = Replayer(setting, kinds, with_levers=False)
+    yearly = replayer.yearly(kinds, setting.years)
+    draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
+    values = yearly.readout.values(Replay(replayer, draws, parameters).read((), yearly.times))
+    median, low, high = impacts.quantiles(
+        values, posterior["weight"].to_numpy(), setting.results.interval
+    )
+    added = yearly.labels.astype(dict.fromkeys(KIND, str)).assign(median=median, low=low, high=high)
+    return pd.concat([baseline, added], ignore_index=True)
 
 
 def _yearly(path: Path, weights: np.ndarray, setting: Setting) -> pd.DataFrame:
@@ -175,8 +212,8 @@ def _commands(record: Record) -> list[str]:
     used = {"smc": ("replicates", "effort"), "imis": ("effort",)}.get(fit["method"], ())
     scenarios = [
         f"inputs/scenarios/{name}.toml"
-        for name in record["stages"]["scenarios"]
-        if name != BASELINE
+        for name, entry in record["stages"]["scenarios"].items()
+        if name != BASELINE and entry["variants"]
     ]
     commands = [
         [

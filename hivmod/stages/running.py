@@ -2,20 +2,16 @@
 
 from typing import Any
 
-import pandas as pd
-
 from hivmod.stages.context import Context
 from hivmod.stages.fitting import fit
 from hivmod.stages.opening import Request, opened
-from hivmod.stages.replaying import scenario
+from hivmod.stages.replaying import Impacts, scenario
 from hivmod.stages.reporting import report
 from hivmod.stages.sampling import sample
 from hivmod.store.folder import RunFolder
 
 
-def run(
-    folder: RunFolder, request: Request, context: Context
-) -> tuple[dict[str, Any], pd.DataFrame]:
+def run(folder: RunFolder, request: Request, context: Context) -> tuple[dict[str, Any], Impacts]:
     """The fit's summary, and the impacts of the setting's scenarios."""
     setting = request.setting
     with opened(folder, request) as record:

@@ -4,13 +4,15 @@ import logging
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hivmod.batch.chunks import BLOCK, Plan, Shard
 from hivmod.batch.workers import Paused
-from hivmod.calibration import blockers, islands
+from hivmod.calibration import blockers, islands, obstacles
 from hivmod.calibration.fits import Fits
-from hivmod.calibration.problem import Problem
-from hivmod.calibration.screening import screen_block
+from hivmod.calibration.problem import Problem, problem_for
+from hivmod.calibration.screening import hypercube, screen_block
+from hivmod.calibration.streams import Stream, generator
 from hivmod.digests import digest
 from hivmod.errors import NoFitError
 from hivmod.inputs.settings import Setting
@@ -19,6 +21,7 @@ from hivmod.stages.opening import require_same_code, same_code
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import Stock, chunk_path, read_summaries, take_stock, write_chunk
+from hivmod.verdict.plausibility import implausible, slips_of_unit
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +43,9 @@ def sample(
     elif not same_code(record, setting):
         log.info("The model code has changed since %s was sampled; its chunks are kept.", folder)
     if shard is None:
-        require_fits(folder, setting, stock)
+        require_fits(folder, record, setting, stock)
+    for warning in step_losses(stock):
+        log.warning("%s", warning)
     return stock
 
 
@@ -64,7 +69,7 @@ def _build(
         columns = {"draw": fits.draws.astype(np.int64), "log_likelihood": fits.log_likelihood}
         columns |= dict(zip(setting.priors, fits.parameters.T, strict=True))
         write_chunk(folder, identity, index, plan.size(index), columns, fits.summary)
-        stock.done[index] = len(fits.draws)
+        stock.add(index, len(fits.draws), fits.summary)
         if adaptive:
             checkpoints.remove(index)
     stock.missing, stock.damaged = [], []
@@ -81,11 +86,11 @@ def _island(
     return outcome if isinstance(outcome, Fits) else Paused(outcome, outcome.progress)
 
 
-def require_fits(folder: RunFolder, setting: Setting, stock: Stock) -> None:
+def require_fits(folder: RunFolder, record: Record, setting: Setting, stock: Stock) -> None:
     if stock.fits or not stock.plan.count:
         return
     targets = [target for target in setting.targets if target.fitted]
-    summaries = read_summaries(folder, sorted(stock.done))
+    summaries = list(read_summaries(folder, sorted(stock.done)))
     if stock.plan.method == "adaptive":
         lines = [
             "The search found no draw that meets every target.",
@@ -95,6 +100,27 @@ def require_fits(folder: RunFolder, setting: Setting, stock: Stock) -> None:
         lines = [
             f"None of {stock.size_done:,} draws meets every target.",
             *blockers.rejections(targets, summaries, stock.size_done),
-            "Where fits are this rare, use --method adaptive, with another --out.",
         ]
-    raise NoFitError("\n".join(lines))
+    problem = problem_for(setting.source)
+    with threadpool_limits(1):
+        stored = [draw for x in summaries for draw in x.get("nearest", [])]
+        nearest = np.array(stored) if stored else obstacles.nearest_draws(problem, record["seed"])
+        if nearest is not None:
+            lines += obstacles.obstacles(problem, nearest)
+            unit = hypercube(problem.dimension, 500, generator(record["seed"], Stream.TRIAL))
+            lines += slips_of_unit(problem, problem.run(problem.prior.from_unit(unit))[1])
+        elif stock.plan.method == "lhs":
+            lines.append(
+                "Fits exist, but are this rare: use --method adaptive, with another --out."
+            )
+    lines += [sentence for _, sentence in implausible(setting)]
+    raise NoFitError("\n".join([*lines, *step_losses(stock)]))
+
+
+def step_losses(stock: Stock) -> list[str]:
+    if not stock.lost:
+        return []
+    return [
+        f"{stock.lost:,} draws that may fit were lost, as even the fine time step is too long for "
+        "them. Raise `refine` in the setting."
+    ]

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from hivmod.analysis.replay import Replay, Replayer
+from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.inputs.files import InputFile
 from hivmod.inputs.parameter_sets import read_parameter_sets
 from hivmod.inputs.scenario_files import BASELINE
-from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
 from hivmod.stages.context import Context
-from hivmod.stages.replaying import warn_of_caps
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,9 @@ def simulate(
 ) -> Iterator[pd.DataFrame]:
     """The output table, in parts. Inputs are checked before this returns."""
     draws, values, warnings = read_parameter_sets(parameters, setting)
-    chosen = [one for _, found in load_scenarios(setting, scenarios) for one in found]
-    for warning in warnings:
+    loaded = load_scenarios(setting, scenarios)
+    chosen = [one for _, found in loaded for one in found]
+    for warning in (*warnings, *(x for one in loaded for x in warnings_of(*one))):
         log.warning("%s", warning)
     model = setting.model
     ages = dict.fromkeys(
@@ -41,8 +42,10 @@ def simulate(
     yearly = replayer.yearly(kinds, setting.years)
 
     def parts() -> Iterator[pd.DataFrame]:
-        for one in chosen:
-            warn_of_caps(one, [Replay(replayer, draws, values)])
+        shortfalls = Shortfalls(replayer, draws, values)
+        for file, found in loaded:
+            for warning in shortfalls.of(found, setting.years.stop):
+                log.warning("%s: %s", file.name, warning)
         for first in range(0, len(draws), _BATCH):
             context.progress("Simulating", first / len(draws))
             replay = Replay(replayer, draws[first : first + _BATCH], values[first : first + _BATCH])

@@ -6,11 +6,10 @@ from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.spectrum.projection import Projection
 from hivmod.inputs.targets import COLUMNS
+from hivmod.models.evidence import PLACEHOLDER_WIDTHS
 from hivmod.models.shiny90.epidemic import epidemic
 from hivmod.models.shiny90.strata import FIRST_AGE
 
-# Spectrum's uncertainty is not in the file, so limits are this factor either side of the estimate.
-_WIDTH = {"population": 1.25, "prevalence": 1.5, "infections": 2, "deaths": 2, "on_art": 1.5}
 _SEXES = {"all": slice(None), "men": slice(0, 1), "women": slice(1, 2)}
 # Projections run some years past their data.
 _YEARS_PROJECTED = 5
@@ -52,7 +51,7 @@ def spectrum_targets(file: Projection, setting: Setting) -> pd.DataFrame:
             ]
     found = pd.DataFrame(rows, columns=["indicator", "population", "year", "estimate"])
     width, is_share = (
-        found["indicator"].map(_WIDTH),
+        found["indicator"].map(PLACEHOLDER_WIDTHS),
         found["indicator"].isin(["prevalence", "on_art"]),
     )
     upper = found["estimate"] * width

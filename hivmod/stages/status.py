@@ -1,12 +1,15 @@
-"""The `status` command. It reads only run.json and the chunks' seals, so it is quick."""
+"""The `status` command. Unless something has changed it runs no model, so it is quick."""
 
 import statistics
 from itertools import pairwise
 from typing import Any
 
+from hivmod.errors import HivmodError
 from hivmod.store import freshness
-from hivmod.store.folder import RunFolder
+from hivmod.store.fingerprint import code_fingerprint
+from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import Stock, chunk_path, take_stock
+from hivmod.store.sources import edited_sources
 
 _RECENT_CHUNKS = 200
 
@@ -15,6 +18,11 @@ def status(folder: RunFolder) -> dict[str, Any]:
     record = folder.record()
     stock = take_stock(folder, record)
     stages = freshness.stage_states(folder, record, stock)
+    judged, model_changed, warnings = _judged(folder, record, stages["fit"] == freshness.DONE)
+    if model_changed:
+        stages |= {
+            x: freshness.OUT_OF_DATE for x in list(stages)[1:] if stages[x] == freshness.DONE
+        }
     rate = _rate(folder, stock)
     return {
         "run": str(folder),
@@ -36,7 +44,48 @@ def status(folder: RunFolder) -> dict[str, Any]:
         "per_second": rate,
         "seconds_left": (stock.plan.total - stock.size_done) / rate if rate else None,
         "converged": record["stages"].get("fit", {}).get("summary", {}).get("converged"),
+        "rerun": stock.rerun,
+        "lost": stock.lost,
+        "warnings": [*model_changed, *warnings],
+        **judged,
     }
+
+
+def _judged(
+    folder: RunFolder, record: Record, is_fitted: bool
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The verdict's fields; how the model has changed, if it has; and other warnings."""
+    none: dict[str, Any] = {"verdict": None, "checks": []}
+    stored = {name: record.get(name, none[name]) for name in none} if is_fitted else none
+    is_settled = not is_fitted or (
+        freshness.verdict_is_current(folder, record) and _has_same_plug_in(record)
+    )
+    if is_settled and not any(edited_sources(folder, record)):
+        return stored, [], []
+    from hivmod.stages import drift, judging
+    from hivmod.store.inputs import stored_setting
+
+    warnings = list(drift.changed_sources(folder, record))
+    if is_settled:
+        return stored, [], warnings
+    try:
+        verdict = judging.current_verdict(folder, stored_setting(folder, record), store=False)
+    except drift.ModelChangedError as error:
+        return none, [str(error)], warnings
+    except HivmodError as error:
+        return stored, [], [*warnings, f"The fit could not be checked here: {error}"]
+    return verdict.fields, [], warnings
+
+
+def _has_same_plug_in(record: Record) -> bool:
+    if (then := record["stages"]["verdict"]["plug_in"]) is None:
+        return True
+    from hivmod.models.registry import model_class
+
+    try:
+        return bool(code_fingerprint(model_class(record["fingerprint"]["inputs"]["model"])) == then)
+    except HivmodError:
+        return False
 
 
 def _rate(folder: RunFolder, stock: Stock) -> float | None:

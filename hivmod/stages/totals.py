@@ -1,5 +1,6 @@
 """Impacts over several runs together, as the ATLAS paper pairs its countries' simulations."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,33 +8,49 @@ import pandas as pd
 
 from hivmod.analysis import impacts
 from hivmod.analysis.replay import Replay, Replayer
-from hivmod.arrays import Floats
+from hivmod.arrays import Floats, Ints
+from hivmod.calibration.streams import Stream, generator
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import outcomes
-from hivmod.stages.fitting import current_posterior
+from hivmod.stages.drift import changed_sources
+from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.stages.replaying import baseline_kinds, require_current_scenarios
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import stored_setting
+from hivmod.verdict.checks import Verdict, listed
+
+log = logging.getLogger(__name__)
+
+
+def pooled_verdict(folders: Sequence[RunFolder]) -> Verdict:
+    """Every run's checks, under its name. It warns of sources that have changed."""
+    checks = []
+    for folder in folders:
+        for warning in changed_sources(folder, folder.record()):
+            log.warning("%s", warning)
+        own = current_verdict(folder, stored_setting(folder, folder.record()), store=False)
+        checks += [x._replace(topic=f"{folder}: {x.topic}") for x in own.checks]
+    return Verdict(checks)
 
 
 def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
-    """Each run's nth draw is paired with the others'.
-
-    Counts are added before any ratio is taken.
-    """
-    settings, posteriors, size = _paired(folders)
-    weights = [posterior["weight"].to_numpy() for posterior in posteriors]
+    """Counts are added, draw by draw, before any ratio is taken."""
+    settings, posteriors, chosen = _paired(folders)
+    size = len(chosen[0])
     variants = [_variants(folder) for folder in folders]
     known, tables = outcomes(settings[0].model), []
+    if partial := sorted(set().union(*variants) - set(variants[0]).intersection(*variants)):
+        log.warning("Not every run has %s, so that has no total.", listed(partial, 8, ", "))
     for name in (name for name in variants[0] if all(name in other for other in variants)):
         if len({found[name] for found in variants}) > 1:
             raise InputError(
                 f"The runs compare {name} with different scenarios, so it has no total."
             )
         parts = [
-            _parts(folder, name, one, size) for folder, one in zip(folders, weights, strict=True)
+            _parts(folder, name, len(posterior), own)
+            for folder, posterior, own in zip(folders, posteriors, chosen, strict=True)
         ]
         for key in (key for key in parts[0] if all(key in other for other in parts)):
             if not (outcome := known[key[1]]).adds_up:
@@ -59,15 +76,15 @@ def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
 
 def yearly_total(folders: Sequence[RunFolder]) -> pd.DataFrame:
     """The baseline's indicators by year, for the runs' places as one region."""
-    settings, posteriors, size = _paired(folders)
+    settings, posteriors, paired = _paired(folders)
     if len({setting.model_name for setting in settings}) > 1:
         raise InputError("Yearly totals need runs of one model.")
     first = settings[0]
     years = range(max(x.years.start for x in settings), min(x.years.stop for x in settings))
     kinds = baseline_kinds(first, with_targets=False)
     readings = np.zeros(())
-    for setting, posterior in zip(settings, posteriors, strict=True):
-        chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
+    for setting, posterior, own in zip(settings, posteriors, paired, strict=True):
+        chosen = posterior.iloc[own]
         replayer = Replayer(setting, kinds, with_levers=False)
         yearly = replayer.yearly(kinds, years)
         replay = Replay(
@@ -75,18 +92,26 @@ def yearly_total(folders: Sequence[RunFolder]) -> pd.DataFrame:
         )
         readings = readings + replay.read((), yearly.times)
     median, low, high = impacts.quantiles(
-        yearly.readout.values(readings), np.ones(size), first.results.interval
+        yearly.readout.values(readings), np.ones(len(paired[0])), first.results.interval
     )
     return yearly.labels.assign(median=median, low=low, high=high, interval=first.results.interval)
 
 
-def _paired(folders: Sequence[RunFolder]) -> tuple[list[Setting], list[pd.DataFrame], int]:
-    """The runs' settings and posteriors, and how many sets of paired draws to make."""
+def _paired(folders: Sequence[RunFolder]) -> tuple[list[Setting], list[pd.DataFrame], list[Ints]]:
+    """The runs' settings and posteriors, and the positions of each one's draws in the pairs."""
     if len({folder.path.resolve() for folder in folders}) < max(len(folders), 2):
         raise InputError("Name two or more runs, each once.")
     settings, posteriors = [_setting(x) for x in folders], [current_posterior(x) for x in folders]
     equal = all(posterior["weight"].nunique() == 1 for posterior in posteriors)
-    return settings, posteriors, max(*map(len, posteriors), 1 if equal else 1000)
+    size = max(*map(len, posteriors), 1 if equal else 1000)
+    chosen = [impacts.equally_weighted(x["weight"].to_numpy(), size) for x in posteriors]
+    fits = [folder.record()["stages"]["fit"] for folder in folders]
+    if any(fit["summary"]["kind"] != "best fits" for fit in fits):
+        # Runs with one seed share their random numbers, so their nth draws are alike. Each is
+        # shuffled in its own way, whatever the order in which the runs are named.
+        for place, i in enumerate(sorted(range(len(fits)), key=lambda i: fits[i]["wrote"])):
+            chosen[i] = generator(0, Stream.PAIRING, place).permutation(chosen[i])
+    return settings, posteriors, chosen
 
 
 def _setting(folder: RunFolder) -> Setting:
@@ -111,12 +136,9 @@ def _variants(folder: RunFolder) -> dict[str, str]:
     }
 
 
-def _parts(
-    folder: RunFolder, name: str, weights: Floats, size: int
-) -> dict[tuple[str, ...], Floats]:
-    """(part, draw) for each impact, with draws repeated by their weights to make up `size`."""
+def _parts(folder: RunFolder, name: str, count: int, chosen: Ints) -> dict[tuple[str, ...], Floats]:
+    """(part, chosen draw) for each impact of a run with `count` draws."""
     draws = pd.read_parquet(folder.scenario_draws(name))
-    chosen = impacts.equally_weighted(weights, size)
-    parts = draws[impacts.PARTS].to_numpy().reshape(-1, len(weights), len(impacts.PARTS))
-    keys = draws.iloc[:: len(weights)][impacts.KEYS].itertuples(index=False, name=None)
+    parts = draws[impacts.PARTS].to_numpy().reshape(-1, count, len(impacts.PARTS))
+    keys = draws.iloc[::count][impacts.KEYS].itertuples(index=False, name=None)
     return {key: part[chosen].T for key, part in zip(keys, parts, strict=True)}
