@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, as_json, edit, hivmod, spawn, write
 
+import hivmod as api
 from hivmod.store.fingerprint import _with_siblings
 
 SCENARIO = '[[change]]\nlever = "susceptibility"\nstart = 2025\ncut = 0.5\n'
@@ -21,6 +22,7 @@ def test_edited_targets_are_noticed_but_a_comment_is_not(sis, fitted):
         said = hivmod(command, fitted).stderr
         assert "targets.csv has changed since" in said
         assert "target prevalence all 2010" in said
+    assert "targets.csv has changed" in api.write_report(fitted).read_text(encoding="utf-8")
 
 
 def test_a_copied_project_follows_its_own_sources_and_a_lone_run_says_nothing(sis, fitted):
@@ -81,6 +83,13 @@ def test_a_changed_model_is_refused_and_an_unchanged_result_is_not(sis, fitted, 
     folder, run = plug_in
     assert folder / "rates.py" in _with_siblings(folder / "one_group.py", set())
     assert run("scenario", fitted, write("s.toml", SCENARIO))[1] == 0
+    before = pd.read_parquet(fitted / "impacts.parquet")
+
+    once = 'SUSCEPTIBILITY.apply(now, now.p.beta, "adults")'
+    edit(folder / "one_group.py", once, once.replace("now.p.beta", once))
+    assert "scenario   out of date" in run("status", fitted)[0]
+    assert run("scenario", fitted)[1] == 0
+    assert (pd.read_parquet(fitted / "impacts.parquet")["median"] > before["median"]).all()
     before = pd.read_parquet(fitted / "impacts.parquet")
 
     edit(folder / "rates.py", "1.0, 1.0", "1.0, 2.0")

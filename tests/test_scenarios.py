@@ -268,6 +268,7 @@ def test_a_share_above_one_is_capped_and_reported():
         ("results = { end = 2024, years = 1 }\n" + change("partners", cut=1), "not both"),
         (change("partners", start='"01/02/2025"', cut=1), "is not a date"),
         (change("partners", start='"2025-13"', cut=1), "is not a date"),
+        (change("partners", factor="+20%"), "For 20% more write factor = 1.2"),
         (change("partners", cut="150%"), "cut: should be less than or equal to 1"),
         (
             'comparator = "no-art-start"\n' + change("partners", cut=1),
@@ -420,7 +421,7 @@ def test_results_end_gives_one_period_through_its_end(end, until):
         ("yaounde", change("art_dropout", start=1985, end=1990, factor=2), "cannot act"),
         ("dakar", FAULTS / "dakar-dropout.toml", "It cannot act except while"),
         ("dakar", FAULTS / "dakar-art-starts.toml", "scales the planned coverage, not a rate"),
-        ("dakar", change("art_initiation", factor=3), "art_initiation is capped"),
+        ("dakar", change("art_initiation", factor=3), "ART coverage is capped"),
         ("dakar", change("suppressed_coverage", cut=0.5), "cannot act"),
         ("dakar", change("suppressed_coverage", to=0.5), "below the baseline"),
         ("dakar", change("condom_relapse", factor=2), "set it with `to`"),

@@ -306,6 +306,7 @@ def test_a_column_under_its_own_name_comes_first_and_a_doubtful_one_is_said():
         ("estimate,95% CI lower,95% CI upper", "12.3%,10.1%,14.5%"),
         ("Estimate (%),Lower 95% CI (%),Upper 95% CI (%)", "12.3,10.1,14.5"),
         ("estimate,IC à 95 %,unité", '"12,3","[10,1 ; 14,5]",%'),
+        ("estimate,95% CI", "12.3%,10.1-14.5"),
         ("estimate", "12.3 [10.1–14.5%]"),
         ("estimate", '"12.3% (95% CI 10.1, 14.5)"'),
         ("Estimate (%)", "12.3 (10.1 to 14.5)"),
@@ -324,8 +325,8 @@ def test_confidence_intervals_as_printed(header, cells):
         ("incidence", '240,"per 100,000"', (0.0024, None, None, None, None)),
         ("plhiv", "110,thousands", (110_000, None, None, None, None)),
         ("plhiv", "1.2 million [980 000 - 1.4 million],", (1.2e6, 980_000, 1.4e6, None, None)),
-        ("deaths", "<500 [<200 - <1000],", (None, None, 1000, None, 500)),
-        ("diagnosed", ">95 [88 - >98],%", (None, 0.88, None, 0.95, None)),
+        ("deaths", "<500 [<200 - <1000],", (None, 0, 1000, None, 500)),
+        ("diagnosed", ">95 [88 - >98],%", (None, 0.88, 1, 0.95, None)),
         ("prevalence", "1.5%,%", (0.015, None, None, None, None)),
         ("prevalence", "(1.5),%", (0.015, None, None, None, None)),
     ],
@@ -347,6 +348,8 @@ def test_units_and_bounds_as_unaids_and_dhs_print_them(indicator, cells, expecte
         ("Estimate (%),lower,upper", "prevalence,all,2018,1,0.005,0.02", "lower: has no unit"),
         ("estimate,n (%)", "prevalence,all,2018,1%,12", r"unknown column 'n \(%\)'"),
         ("upper,sex", "prevalence,fsw,2018,0.2,male", "the men of fsw"),
+        ("upper", "prevalence,all,2006/2018,0.2", "two years apart"),
+        ("estimate,n,deff", "prevalence,all,2018,1%,900,2%", "must be a plain number"),
         ("upper", "prevalence,all,2001-06,0.2", "a month or a span"),
         ("upper", "prevalence,all,2011-12-01,0.2", "write 2011-2012"),
         ("upper,age", "prevalence,all,2018,0.2,15+", "The nearest is 15-59"),
@@ -399,5 +402,31 @@ def test_a_unit_is_not_applied_again_to_a_cell_formatted_as_a_percentage():
     book.active.append(["prevalence", "fsw", 2010, 0.123, 100])
     book.active.append(["prevalence", "fsw", 2011, 12.3, 100])
     book.active["D2"].number_format, book.active["D3"].number_format = "0.0%", '0.0"%"'
-    book.save(buffer := io.BytesIO())
-    assert [x.estimate for x in read(buffer.getvalue())[0]] == [0.123, 0.123]
+    for header in ("Estimate (%)", "estimate"):
+        book.active["D1"] = header
+        book.save(buffer := io.BytesIO())
+        assert [x.estimate for x in read(buffer.getvalue())[0]] == [0.123, 0.123]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "message"),
+    [
+        ("estimate,lower,upper", "0.6%,0,0.9", "upper has no % sign, so is read as 90%"),
+        ("estimate,n,positives", "0.5%,10000,5", "positives / n = 0.0005 is used"),
+        ("n,positives", "5000,1.3", "read as 1.3 people"),
+        ("estimate,n,deff", "1%,5000,0.02", "50 times larger"),
+    ],
+)
+def test_a_doubtful_row_is_read_as_ever_but_named(header, cells, message):
+    assert message in read(f"indicator,population,year,{header}\nprevalence,fsw,2018,{cells}")[1]
+
+
+def test_a_like_sheet_and_a_headers_upper_row_are_not_passed_over():
+    rows = [
+        ["indicator", "population", "year", "lower", "upper"],
+        ["prevalence", "fsw", 2010, 0, 0.9],
+    ]
+    assert "also in 'Sheet2'" in read(workbook(rows, [["indicator", "population", "Période"]]))[1]
+    for above in ("95% CI", "Percent"):
+        with pytest.raises(InputError, match="stands above the header of lower"):
+            read(workbook([[None, None, None, above], *rows]))

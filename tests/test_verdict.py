@@ -245,3 +245,30 @@ def test_a_released_run_of_a_misread_table_opens_and_says_so():
     assert "write ramp = 5" in hivmod("scenario", "old").stderr
     hivmod("report", "old")
     pd.testing.assert_frame_equal(api.fit("old", jobs=1), stored)
+
+
+def test_a_share_too_small_to_be_one_person_is_a_problem(sis):
+    rows = "prevalence,all,2010,0.2,400,,\nprevalence,all,1995,0.02%,100,,"
+    said = findings(fit(sis, HEADER + rows), "problem")["Fit to the data"]
+    assert "0.02% observed" in said
+    assert "divided by 100 once too often" in said
+
+
+def test_a_weightless_survey_and_missed_comparison_limits_are_named(sis):
+    header = "indicator,population,year,estimate,ci_low,ci_high,upper,role\n"
+    rows = "prevalence,all,2000,0.3%,0,0.7,,fit\nprevalence,all,2010,,,,0.5%,check"
+    found = fit(sis, header + rows)
+    assert "a survey of 0.094 people" in findings(found, "problem")["Units"]
+    assert "(row 3): at most 0.005" in findings(found, "note")["Limits not fitted"]
+
+
+def test_a_fine_step_that_is_itself_wrong_is_a_problem(sis):
+    edit(sis, "[0.1, 0.5]", "[1, 300]")
+    edit(sis, "mortality = 0.1", "mortality = { uniform = [1, 300] }")
+    found = fit(sis, HEADER + "prevalence,all,2000,,,0.05,0.3", draws=2000, method="top")
+    assert "That step is itself" in findings(found, "problem")["Numerical error"]
+
+
+def test_a_discrete_prior_may_settle_on_one_value(sis):
+    edit(sis, "uniform = [0.1, 0.5]", "discrete = [0.15, 0.27, 0.5]")
+    assert fit(sis, draws=3000)["verdict"] != "problem"

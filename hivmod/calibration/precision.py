@@ -17,6 +17,7 @@ from hivmod.calibration.diagnostics import (
     tail_effective_size,
 )
 from hivmod.calibration.islands import DRAWS_PER_ISLAND
+from hivmod.inputs.settings import Setting
 
 BULK, TAIL = "effective_sample_size", "tail_effective_sample_size"
 _SHORTEST_CHAIN = 8
@@ -40,19 +41,21 @@ def chain_sizes(chains: Floats) -> dict[str, float]:
 
 
 def with_precision(
-    summary: Mapping[str, Any], posterior: pd.DataFrame, free: Sequence[str]
+    summary: Mapping[str, Any], posterior: pd.DataFrame, setting: Setting
 ) -> dict[str, Any]:
     """The summary, claiming no more than the draws that were kept and the search support.
 
     The method's own figures take its starting fits as independent, and all its draws as kept.
     """
-    found, search = dict(summary), summary["search"]
+    found, search, free = dict(summary), summary["search"], setting.free
     if summary.get("log_evidence") is not None and "passing_share_log_sd" in search:
         own = summary.get("log_evidence_sd") or 0
         found["log_evidence_sd"] = math.hypot(own, search["passing_share_log_sd"])
     if not free or summary["method"] == "laplace":
         return found
-    merged = posterior.groupby(list(free), as_index=False)["weight"].sum()
+    # Equal draws are copies, unless every parameter has only a few values to take.
+    may_coincide = all(setting.priors[name].kind == "discrete" for name in free)
+    merged = posterior if may_coincide else posterior.groupby(free, as_index=False)["weight"].sum()
     weights = merged["weight"].to_numpy()
     if summary["method"] == "smc":
         kept, share_of_fits = chain_sizes(as_chains(posterior, free)), 0.0

@@ -242,11 +242,15 @@ class Problem:
     def check(self, parameters: Floats) -> Checked:
         """Samplers seek out numerical error, so whatever is kept is run again with care."""
         (_, rough), values = self.run(parameters), self.fine_values(parameters)
-        with np.errstate(all="ignore"):
-            error = np.where(rough == values, 0, np.abs(rough / values - 1)).max(axis=0)
+        error = _relative_error(rough, values)
         log_likelihood = self.likelihood.total(self.modelled(values))
         passes = self.meets(values) & self.admissible(parameters)
         return Checked(passes, log_likelihood, error, values)
+
+    def fine_error(self, parameters: Floats) -> float:
+        """The fine step's own largest error, at most 1; worth asking once the search's is large."""
+        values, (_, finest) = self.fine_values(parameters), self.run(parameters, step=Purpose.AUDIT)
+        return float(np.fmin(_relative_error(values, finest), 1).max())
 
     def misses(self, values: Floats, which: slice = slice(None)) -> Floats:
         """How far each value is outside its limits, as a log ratio; 0 inside."""
@@ -319,6 +323,11 @@ class Problem:
         """Added to its quantile, each makes a uniform parameter's value up to a factor."""
         priors = [self.setting.priors[name] for name in self.prior.free]
         return np.array([min(max(0.05, x.low / (x.high - x.low)), 10) for x in priors])
+
+
+def _relative_error(rough: Floats, values: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(rough == values, 0, np.abs(rough / values - 1)).max(axis=0))
 
 
 _problems: dict[str, Problem] = {}

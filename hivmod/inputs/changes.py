@@ -23,10 +23,14 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def proportion(written: Any) -> Any:
+def proportion(written: Any, signed: bool = False) -> Any:
     """ "50%" as 0.5; anything else as it is."""
     if not (isinstance(written, str) and written.rstrip().endswith("%")):
         return written
+    if not (signed or re.match(r"\s*[\d.,]", written)):
+        raise ValueError(
+            f'{written[:40]!r} has a sign. For 20% more write factor = 1.2; for less, cut = "20%"'
+        )
     try:
         return parse_number(written.strip())
     except ValueError as reason:
@@ -53,7 +57,9 @@ class _Written(Section):
     factor: _Amount | None = None
     cut: Annotated[Share, BeforeValidator(proportion)] | None = None
     to: _Amount | dict[str, _Amount] | None = None
-    growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(proportion)] = 0.0
+    growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(lambda x: proportion(x, True))] = (
+        0.0
+    )
 
 
 def _is_date(written: Any) -> bool:
@@ -121,6 +127,8 @@ class ChangeReader:
                 f"its ramp of {change.ramp:g} years outlasts it, so it reaches only "
                 f"{lasts / change.ramp:.0%} of its strength."
             )
+        if written.cut is not None and written.growth:
+            yield "growth applies to what the cut leaves, not to the cut. For that, use ramp."
         parts = [
             *(
                 (x, replace(change, groups=groups_of(setting, (x,))))

@@ -37,12 +37,15 @@ def read_values(row: Row, indicator: Indicator) -> dict[str, float | None]:
                 if name == "estimate" and sign:
                     below, above = (value, None) if sign == "<" else (None, value)
                     continue
-                # "<0.1" as a lower end, or ">98" as an upper one, says nothing more.
+                # "<0.1" as a lower end, or ">98" as an upper one, leaves that side open.
                 if sign == ("<" if name in ("ci_low", "lower") else ">"):
-                    continue
+                    if name != "ci_low" and not (name == "ci_high" and indicator.is_share):
+                        continue
+                    value = float(sign == ">")
                 if values[name] not in (None, value):
                     raise row.error(column, f"gives {name} a second, different value.")
                 values[name] = value
+    _check_signs(row, values)
     if borrowed:
         _check_borrowed(row, values, borrowed)
     if below is not None:
@@ -54,8 +57,26 @@ def read_values(row: Row, indicator: Indicator) -> dict[str, float | None]:
 
 def has_unit(row: Row) -> bool:
     cells = [row.text(column) for column in MEASURED]
-    is_marked = any(isinstance(cell, Percentage) or "%" in cell for cell in cells)
+    is_marked = any(map(_is_percentage, cells))
     return bool(is_marked or row.text("unit") or row.text("positives") or row.table.header.units)
+
+
+def _is_percentage(cell: str) -> bool:
+    return isinstance(cell, Percentage) or "%" in cell
+
+
+def _check_signs(row: Row, values: dict[str, float | None]) -> None:
+    """A bound with no % sign is a proportion, though its estimate has one."""
+    estimate = values["estimate"]
+    if estimate is None or not _is_percentage(row.text("estimate")):
+        return
+    for name in VALUES[1:]:
+        is_bare = row.text(name) and not _is_percentage(row.text(name))
+        if is_bare and 10 * estimate < (value := values[name] or 0) < 1:
+            row.table.warnings.append(
+                f"{row.where}: {name} has no % sign, so is read as {100 * value:g}%, though the "
+                f"estimate is {100 * estimate:g}%."
+            )
 
 
 def _parts(row: Row, column: str) -> Iterator[tuple[str, _Printed]]:
@@ -74,7 +95,7 @@ def _parts(row: Row, column: str) -> Iterator[tuple[str, _Printed]]:
             f"{row.where}: {cell} is read as {few[1]}; DHS brackets estimates from under 50 people."
         )
     # One sign serves the whole of "12.3% (10.1-14.5)".
-    sign = "%" * (len(texts) > 1 and "%" in "".join(texts.values()))
+    sign = "%" * (len(texts) > 1 and ("%" in cell or _is_percentage(row.text("estimate"))))
     for name, text in texts.items():
         yield name, _Printed(text + sign if sign and "%" not in text else text, column)
 

@@ -157,7 +157,7 @@ def _variants(setting: Setting, reader: ChangeReader, file: ScenarioFile) -> lis
 def _shown(value: Any) -> str:
     """A swept value as it stands in a scenario's name, where "50%" is 0.5."""
     with suppress(ValueError):  # The change that uses it will say what is wrong.
-        value = proportion(value)
+        value = proportion(value, signed=True)
     return str(value).removesuffix(".0")
 
 

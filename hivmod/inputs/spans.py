@@ -32,6 +32,8 @@ def parse_years(text: str) -> tuple[int, int]:
             is_month, last = 1 <= last <= 12, first + (last - first) % 100
             if is_month and last != first + 1:
                 raise ValueError("could be a month or a span; write the year, or both in full")
+        if "/" in span and last != first + 1:
+            raise ValueError("names two years apart; give each a row, or write a span with a dash")
         if first <= last:
             return first, last
     raise ValueError("is not a year, or a span such as 1986-2015 or 2011-12")

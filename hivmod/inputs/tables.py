@@ -13,7 +13,8 @@ from hivmod.inputs.files import InputFile
 from hivmod.inputs.grids import grids
 from hivmod.inputs.headers import Columns, Header, find_header, header_problems
 from hivmod.inputs.numbers import decimal_marks, is_missing, parse_number
-from hivmod.inputs.vocabulary import meant
+from hivmod.inputs.units import parse_unit, split_header
+from hivmod.inputs.vocabulary import column_meant, meant
 
 
 @dataclass
@@ -124,10 +125,17 @@ def read_table(
     """Read the named columns. Problems with single rows are left in `Table.problems`."""
     file = source if isinstance(source, InputFile) else InputFile.read(source)
     wanted = Columns(required, optional, aliases or {}, measured)
-    header = _chosen(file, wanted)
+    header, others = _chosen(file, wanted)
     if problems := list(header_problems(header, wanted)):
         raise InputError(*(f"{file.name}, row {header.position + 1}: {x}" for x in problems))
     table = Table(file.name, header)
+    if others:
+        table.warnings.append(
+            f"{file.name}: only the sheet {header.grid.sheet!r} is read. Some of its columns, but "
+            f"not all that are needed, are also in {', '.join(map(repr, others))}."
+        )
+    if not file.literal:
+        _check_row_above(table, measured)
     _fill(table, _with_marks(table, file))
     if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
@@ -135,8 +143,8 @@ def read_table(
     return table
 
 
-def _chosen(file: InputFile, wanted: Columns) -> Header:
-    """The header of the sheet, or the delimiter, that gives the most columns."""
+def _chosen(file: InputFile, wanted: Columns) -> tuple[Header, list[str]]:
+    """The header of the sheet or delimiter that gives the most columns; and sheets like it."""
     headers = [find_header(grid, wanted, file.literal) for grid in grids(file)]
     complete = [header for header in headers if set(wanted.required) <= header.found]
     if len(sheets := [x.grid.sheet for x in complete if x.grid.sheet]) > 1:
@@ -149,7 +157,25 @@ def _chosen(file: InputFile, wanted: Columns) -> Header:
     header = max(complete or headers, key=lambda x: len(x.found))
     if header.grid.fault:
         raise InputError(f"{file.name}, {header.grid.fault}")
-    return header
+    alike = [x.grid.sheet for x in headers if x is not header and len(x.found) > 1]
+    return header, list(filter(None, alike))
+
+
+def _check_row_above(table: Table, measured: Sequence[str]) -> None:
+    """The upper row of a two-row header may change what a column means."""
+    header = table.header
+    above = header.grid.rows[header.position - 1] if header.position else []
+    for cell, name in zip(above[1:], header.names[1:], strict=False):
+        where = f"{table.name}, row {header.position}"
+        if name in measured and (
+            parse_unit(cell) or split_header(cell) or column_meant(cell) == "ci"
+        ):
+            raise InputError(
+                f"{where}: {cell!r} stands above the header of {name}. Write the header in one "
+                "row, as in 'Estimate (%)' or 'Lower 95% CI'."
+            )
+        if name and cell:
+            table.warnings.append(f"{where}: above the header, so not read.")
 
 
 def _with_marks(table: Table, file: InputFile) -> list[list[str]]:

@@ -165,8 +165,15 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     asked = row.choice("likelihood", (*_YES, *_NO), default="")
     if n is not None and (n == 0 or not is_share):
         raise row.error("n", "must be above 0, and goes only with an indicator that is a share.")
-    if design_effect is not None and (design_effect <= 0 or n is None):
-        raise row.error("design_effect", "must be above 0, and needs n.")
+    if design_effect is not None and (
+        design_effect <= 0 or n is None or "%" in row.text("design_effect")
+    ):
+        raise row.error("design_effect", "must be a plain number above 0, and needs n.")
+    if design_effect is not None and design_effect < 0.5:
+        row.table.warnings.append(
+            f"{row.where}: a design_effect of {design_effect:g} makes the survey "
+            f"{1 / design_effect:.3g} times larger."
+        )
     if positives is not None:
         if n is None or positives > n:
             raise row.error("positives", "needs an n that is at least as large.")
@@ -175,6 +182,12 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
             raise row.error(
                 "estimate", f"disagrees with positives / n = {share:.4g}. Give one of them."
             )
+        if target.estimate is not None and abs(target.estimate - share) > 0.0005 + 0.05 * share:
+            row.table.warnings.append(
+                f"{row.where}: positives / n = {share:.4g} is used, not the estimate."
+            )
+        if positives % 1:
+            row.table.warnings.append(f"{row.where}: positives is read as {positives:g} people.")
         target = replace(target, estimate=share)
     if n is not None and target.estimate is not None:
         target = replace(target, size=n / (design_effect or 1))

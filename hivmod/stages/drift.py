@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivmod.analysis import impacts
+from hivmod.analysis.replay import Replay, Replayer
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.errors import InputError
-from hivmod.inputs.scenario_files import read_scenario
+from hivmod.inputs.scenario_files import BASELINE, read_scenario
+from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting, load_setting
-from hivmod.store.fingerprint import differences, inputs_fingerprint
+from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.sources import SETTING, Edited, edited_sources
 from hivmod.verdict.checks import listed
@@ -64,6 +67,33 @@ def require_same_witness(folder: RunFolder, then: Sequence[Any], now: Sequence[A
             continue
         how = f"{label} was {old:.6g}, and is now {new:.6g}"
         raise ModelChangedError.of(folder, how, "run `hivmod fit` again")
+
+
+def by_other_code(record: Record, setting: Setting) -> list[str]:
+    """The stored scenarios that another version of the model replayed. Its levers may differ."""
+    code, entries = code_fingerprint(type(setting.model)), record["stages"].get("scenarios", {})
+    return [name for name, entry in entries.items() if entry.get("code", code) != code]
+
+
+def changed_impacts(folder: RunFolder, setting: Setting) -> list[str]:
+    """Those of them whose first draw now has other impacts."""
+    record, changed = folder.record(), []
+    first = pd.read_parquet(folder.posterior)[:1]
+    for name in by_other_code(record, setting):
+        if name == BASELINE or not record["stages"]["scenarios"][name]["variants"]:
+            continue
+        [(_, [*_, one])] = load_scenarios(setting, [folder.scenario_input(name)])
+        replayer = Replayer(setting, impacts.kinds_needed(setting.model, one))
+        replay = Replay(replayer, first["draw"].to_numpy(), first[list(setting.priors)].to_numpy())
+        dates = impacts.dates_needed(one, setting.years[0])
+        runs = (replay.read(changes, dates) for changes in (one.comparator_changes, one.changes))
+        both = impacts.impact_draws(replay, one, dates, *runs).merge(
+            pd.read_parquet(folder.scenario_draws(one.name)), on=[*impacts.KEYS, "draw"]
+        )
+        now, then = (both[[f"{part}_{side}" for part in impacts.PARTS]] for side in "xy")
+        if not np.allclose(now, then, rtol=TOLERANCE, atol=1e-9, equal_nan=True):
+            changed.append(name)
+    return changed
 
 
 def changed_sources(folder: RunFolder, record: Record) -> Iterator[str]:

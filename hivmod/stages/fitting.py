@@ -212,7 +212,7 @@ def _fit(
         for k, v in (checks | estimate.diagnostics).items()
     }
     summary = head | finite | {"search": search, "warnings": warnings}
-    return with_precision(summary, table, setting.free)
+    return with_precision(summary, table, setting)
 
 
 def _require_likelihood(problem: Problem, parameters: Floats) -> None:
@@ -313,4 +313,8 @@ def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[s
         "refused": int((~kept).sum()),
         "largest_numerical_error": error,
     }
+    if not error <= LARGE_ERROR:
+        summary["fine_step_error"] = problem.fine_error(
+            estimate.parameters[:: 1 + len(table) // 256]
+        )
     return table, summary | {"warnings": warnings}

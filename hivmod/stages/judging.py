@@ -78,7 +78,8 @@ def current_verdict(folder: RunFolder, setting: Setting, store: bool = True) -> 
             record["stages"]["fit"]["summary"] = summary
             record["stages"]["verdict"] = {
                 "based_on": freshness.verdict_basis(folder, record),
-                "plug_in": code_fingerprint(type(setting.model)) if plug_in else None,
+                "code": code_fingerprint(type(setting.model)),
+                "plug_in": plug_in,
                 "year": year,
                 "witness": witness,
             }
@@ -126,4 +127,4 @@ def _summary(
             posterior[problem.prior.names].to_numpy(), np.random.default_rng(0)
         )
         summary |= laplace.closeness(problem.log_posterior, z, laplace.shape_of(z))
-    return with_precision(summary, posterior, setting.free)
+    return with_precision(summary, posterior, setting)

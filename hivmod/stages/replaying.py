@@ -18,8 +18,10 @@ from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
 from hivmod.inputs.scenarios import Scenario, load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.stages.context import Context
+from hivmod.stages.drift import by_other_code, changed_impacts
 from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.store import freshness
+from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import store_scenario
 from hivmod.store.sources import note_source
@@ -95,14 +97,16 @@ def _replayed(
             store_scenario(folder, file)
             note_source(record, folder, f"scenario {file.name}", file.origins)
     entries = record["stages"].get("scenarios", {})
-    stale = freshness.stale_scenarios(folder, record)
+    stale = list(
+        dict.fromkeys([*freshness.stale_scenarios(folder, record), *by_other_code(record, setting)])
+    )
     names = {file.name for file, _ in asked}
     # A new posterior outdates earlier scenarios too; a table must never mix the two.
     outdated = [folder.scenario_input(x) for x in stale if x not in (*names, BASELINE)]
     due = [x for x in asked if "warnings" not in entries.get(x[0].name, {}) or x[0].name in stale]
     due += _stored(setting, outdated, skipped)
     for name, reason in skipped.items():
-        _record(folder, name, name, {}, [f"it is left out: {reason}"])
+        _record(folder, setting, name, name, {}, [f"it is left out: {reason}"])
     with_baseline = BASELINE not in entries or BASELINE in stale
     if due or with_baseline:
         with context.here():
@@ -195,7 +199,7 @@ class _Replays:
                 yearly.frame(x.draws, BASELINE, x.read((), yearly.times)) for x in self._batches
             )
             write_table(self._folder.scenario_values(BASELINE), frames)
-            _record(self._folder, BASELINE, "No change", {BASELINE: {}}, [])
+            _record(self._folder, self._setting, BASELINE, "No change", {BASELINE: {}}, [])
         self._report_progress(1)
         for file, scenarios in self._due:
             for one in scenarios:
@@ -205,7 +209,7 @@ class _Replays:
                 x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios
             }
             warnings = [*own_warnings(scenarios), *self._shortfalls.of(scenarios)]
-            _record(self._folder, file.name, scenarios[0].title, details, warnings)
+            _record(self._folder, self._setting, file.name, scenarios[0].title, details, warnings)
 
     def _report_progress(self, more: int = 0) -> None:
         raise_if_stopped()
@@ -241,6 +245,7 @@ class _Replays:
 
 def _record(
     folder: RunFolder,
+    setting: Setting,
     name: str,
     title: str,
     variants: dict[str, dict[str, str]],
@@ -253,6 +258,7 @@ def _record(
             "title": title,
             "variants": variants,
             "warnings": warnings,
+            "code": code_fingerprint(type(setting.model)),
             "based_on": freshness.scenario_basis(folder, record, name),
             "wrote": freshness.files_digest(freshness.scenario_files(folder, variants)),
         }
@@ -284,9 +290,10 @@ def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.Dat
     return table
 
 
-def require_current_scenarios(folder: RunFolder) -> None:
+def require_current_scenarios(folder: RunFolder, setting: Setting) -> None:
     current_posterior(folder)
-    if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
+    state = freshness.scenario_state(folder, folder.record(), freshness.DONE)
+    if state != freshness.DONE or changed_impacts(folder, setting):
         raise IncompleteError(
             f"{folder}: its scenarios are missing or out of date. Run `hivmod scenario` first."
         )

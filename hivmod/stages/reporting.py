@@ -21,6 +21,7 @@ from hivmod.inputs.settings import Setting
 from hivmod.report.results import KIND, Results, ScenarioResults
 from hivmod.stages import replaying
 from hivmod.stages.context import Context
+from hivmod.stages.drift import by_other_code, changed_sources
 from hivmod.stages.judging import current_posterior, current_verdict
 from hivmod.stages.life_tables import of_runs
 from hivmod.store import freshness
@@ -36,7 +37,13 @@ def report(folder: RunFolder, setting: Setting, context: Context) -> Path:
         current_verdict(folder, setting)
     if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
         replaying.scenario(folder, setting, (), context)
-    if freshness.report_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
+    elif by_other_code(folder.record(), setting):
+        replaying.refresh(folder, setting, context)
+    with folder.editing() as record:
+        record["stages"]["changed_sources"] = list(changed_sources(folder, record))
+        if not record["stages"]["changed_sources"]:
+            del record["stages"]["changed_sources"]
+    if freshness.report_state(folder, record, freshness.DONE) != freshness.DONE:
         _write(folder, setting, posterior, context)
     return folder.report
 

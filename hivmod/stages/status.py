@@ -18,11 +18,7 @@ def status(folder: RunFolder) -> dict[str, Any]:
     record = folder.record()
     stock = take_stock(folder, record)
     stages = freshness.stage_states(folder, record, stock)
-    judged, model_changed, warnings = _judged(folder, record, stages["fit"] == freshness.DONE)
-    if model_changed:
-        stages |= {
-            x: freshness.OUT_OF_DATE for x in list(stages)[1:] if stages[x] == freshness.DONE
-        }
+    judged, warnings = _judged(folder, record, stages)
     rate = _rate(folder, stock)
     return {
         "run": str(folder),
@@ -46,39 +42,56 @@ def status(folder: RunFolder) -> dict[str, Any]:
         "converged": record["stages"].get("fit", {}).get("summary", {}).get("converged"),
         "rerun": stock.rerun,
         "lost": stock.lost,
-        "warnings": [*model_changed, *warnings],
+        "warnings": warnings,
         **judged,
     }
 
 
 def _judged(
-    folder: RunFolder, record: Record, is_fitted: bool
-) -> tuple[dict[str, Any], list[str], list[str]]:
-    """The verdict's fields; how the model has changed, if it has; and other warnings."""
+    folder: RunFolder, record: Record, stages: dict[str, str]
+) -> tuple[dict[str, Any], list[str]]:
+    """The verdict's fields, and warnings. Stages that a changed model has outdated are marked."""
     none: dict[str, Any] = {"verdict": None, "checks": []}
+    is_fitted = stages["fit"] == freshness.DONE
     stored = {name: record.get(name, none[name]) for name in none} if is_fitted else none
     is_settled = not is_fitted or (
-        freshness.verdict_is_current(folder, record) and _has_same_plug_in(record)
+        freshness.verdict_is_current(folder, record) and _has_same_model(record)
     )
     if is_settled and not any(edited_sources(folder, record)):
-        return stored, [], []
+        return stored, []
     from hivmod.stages import drift, judging
     from hivmod.store.inputs import stored_setting
 
+    def outdate(*names: str) -> None:
+        stages.update({x: freshness.OUT_OF_DATE for x in names if stages[x] == freshness.DONE})
+
     warnings = list(drift.changed_sources(folder, record))
     if is_settled:
-        return stored, [], warnings
+        return stored, warnings
     try:
-        verdict = judging.current_verdict(folder, stored_setting(folder, record), store=False)
+        verdict = judging.current_verdict(folder, setting := stored_setting(folder, record), False)
+        if stages["scenario"] == freshness.DONE and (
+            names := drift.changed_impacts(folder, setting)
+        ):
+            warnings.append(
+                f"The model has changed, and now gives other impacts for {', '.join(names)}."
+            )
+            outdate("scenario", "report")
     except drift.ModelChangedError as error:
-        return none, [str(error)], warnings
+        outdate("fit", "scenario", "report")
+        return none, [*warnings, str(error)]
     except HivmodError as error:
-        return stored, [], [*warnings, f"The fit could not be checked here: {error}"]
-    return verdict.fields, [], warnings
+        return stored, [*warnings, f"The fit could not be checked here: {error}"]
+    return verdict.fields, warnings
 
 
-def _has_same_plug_in(record: Record) -> bool:
-    if (then := record["stages"]["verdict"]["plug_in"]) is None:
+def _has_same_model(record: Record) -> bool:
+    """Whether the code that made the verdict made the scenarios too, and is still installed."""
+    judged, scenarios = record["stages"]["verdict"], record["stages"].get("scenarios", {})
+    then = judged["code"]
+    if any(entry.get("code", then) != then for entry in scenarios.values()):
+        return False
+    if not judged["plug_in"]:
         return True
     from hivmod.models.registry import model_class
 

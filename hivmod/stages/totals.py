@@ -39,7 +39,7 @@ def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
     """Counts are added, draw by draw, before any ratio is taken."""
     settings, posteriors, chosen = _paired(folders)
     size = len(chosen[0])
-    variants = [_variants(folder) for folder in folders]
+    variants = list(map(_variants, folders, settings))
     known, tables = outcomes(settings[0].model), []
     if partial := sorted(set().union(*variants) - set(variants[0]).intersection(*variants)):
         log.warning("Not every run has %s, so that has no total.", listed(partial, 8, ", "))
@@ -124,9 +124,9 @@ def _setting(folder: RunFolder) -> Setting:
     return setting
 
 
-def _variants(folder: RunFolder) -> dict[str, str]:
+def _variants(folder: RunFolder, setting: Setting) -> dict[str, str]:
     """Each scenario's comparator."""
-    require_current_scenarios(folder)
+    require_current_scenarios(folder, setting)
     entries = folder.record()["stages"]["scenarios"].values()
     return {
         name: x["comparator"]

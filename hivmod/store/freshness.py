@@ -80,6 +80,7 @@ def scenario_state(folder: RunFolder, record: Record, fit: str) -> str:
 def report_basis(folder: RunFolder, record: Record) -> str:
     earlier = [record["stages"].get(stage) for stage in ("fit", "scenarios", "impacts")]
     judged = [record["checks"], _inputs_digest(folder)] if "checks" in record else []
+    judged += record["stages"].get("changed_sources", [])
     return digest(earlier, record["setting"], file_digest(folder.report), *judged)
 
 

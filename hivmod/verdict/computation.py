@@ -60,7 +60,7 @@ def _size(summary: Summary) -> Check:
     )
     is_enough = round(min(bulk, tail)) >= GOOD_EFFECTIVE_SIZE
     finding += "." if is_enough else f" (the aim is {GOOD_EFFECTIVE_SIZE})."
-    grade = PROBLEM if distinct < FEW_DRAWS else OK if is_enough else NOTE
+    grade = PROBLEM if max(distinct, bulk) < FEW_DRAWS else OK if is_enough else NOTE
     if summary["kind"] == "best fits":
         return Check(
             "Effective sample size",
@@ -131,6 +131,9 @@ def _time_step(summary: Summary) -> Check:
     if lost := search["lost"]:
         sentences.append(f"{lost:,} draws that may fit were lost, as even that step is too long.")
         grade = PROBLEM if lost > _MANY * search["fits"] or grade == PROBLEM else NOTE
+    if (own := summary.get("fine_step_error", 0)) > LARGE_ERROR:
+        sentences.append(f"That step is itself up to {own:.0%} off.")
+        grade = PROBLEM
     if grade != OK:
         sentences.append("Raise `refine` in the setting.")
     if (dropped := summary["refused"]) > _MANY * summary["draws"]:

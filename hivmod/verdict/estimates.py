@@ -53,10 +53,20 @@ class _Compared:
         upper = math.inf if x.upper is None else x.upper
         return x.screens and (x.lower or 0) <= (x.estimate or 0) <= upper
 
+    @property
+    def _is_part_of_a_person(self) -> bool:
+        """A share typed 100 times too small looks like none found, which a small survey allows."""
+        term = self.term
+        if term is None or term.family != "binomial" or not 0 < term.observed * term.spread < 0.5:
+            return False
+        return bool(self.weights @ (self.modelled > GROSS * term.observed) > 0.5)
+
     def is_off(self, allowance: float, rows: int) -> bool:
         # With no sampling error stated, a row's limits say how far off it may be.
         if self.is_within_limits and self.term is None:
             return False
+        if self._is_part_of_a_person:
+            return True
         rare = FALSE_ALARMS / 2 / rows
         if self.term is None or not self.target.fitted:
             return self.tail(allowance) < rare
@@ -95,6 +105,17 @@ def estimates(fit: Fitted) -> Iterator[Check]:
         yield _fit_to_data(fit, fitted)
     if others := [x for x in rows if not x.target.fitted]:
         yield _not_fitted(fit, others)
+    bounded = [x for x in fit.setting.targets if not x.fitted and x.estimate is None]
+    medians = ((x, fit.median(fit.modelled(x))) for x in bounded)
+    if missed := [
+        f"{x.place}: {x.limits}, but {median:.3g} fitted"
+        for x, median in medians
+        if not (x.lower or 0) <= median <= (math.inf if x.upper is None else x.upper)
+    ]:
+        finding = (
+            f"The fit lies outside {listed(missed)}. If you trust those, set their role to fit."
+        )
+        yield Check("Limits not fitted", NOTE, finding)
 
 
 def _outside(rows: list[_Compared]) -> list[_Compared]:
@@ -144,7 +165,9 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
     )
     far = _worst_first([x for x in rows if x.is_off(FAR, len(rows))])
     if len(far) >= MANY_FAR * max(stated, 1) or any(x.is_off(GROSS, len(rows)) for x in far):
-        return Check(topic, PROBLEM, f"{counted} Far off: {_named(fit, far)}. {advice}")
+        return Check(
+            topic, PROBLEM, f"{counted} Far off in most draws: {_named(fit, far)}. {advice}"
+        )
     if missed > stated / 2 and _is_too_many(missed, stated):
         worst = _named(fit, outside)
         return Check(topic, PROBLEM, f"{counted} Most are missed: {worst}. {advice}")

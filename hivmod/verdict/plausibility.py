@@ -40,8 +40,8 @@ def unit_hint(setting: Setting, target: Target, expected: float) -> str:
         return ""
     kind = "share" if indicator.is_share else "rate" if indicator.denominator else "count"
     slips = {power: f"is its unit {name}?" for power, name in _SLIPS[kind].items()}
-    if target.has_unit:
-        slips = {2: "is it a proportion, and not a percentage?"} if kind != "count" else {}
+    slips = {} if target.has_unit else slips
+    slips |= {2: "was it divided by 100 once too often?"} if kind != "count" else {}
     gaps = {power: abs(math.log(value * 10.0**power / expected)) for power in slips}
     best = min(gaps, key=gaps.__getitem__, default=None)
     return slips[best] if best is not None and gaps[best] < math.log(_NEAR) else ""
@@ -64,6 +64,15 @@ def implausible(setting: Setting) -> Iterator[tuple[str, str]]:
     """A grade and a sentence for each doubtful row. It takes no run of the model."""
     begun = origin(setting)
     tables = [setting.targets, begun.setting.targets if begun else []]
+    for target in setting.targets:
+        if (term := target.term) and term.family == "binomial" and term.spread < 2:
+            yield (
+                PROBLEM,
+                (
+                    f"{target.place}: counts as a survey of {term.spread:.2g} people, so has "
+                    "next to no weight. Check its n, and its interval's unit."
+                ),
+            )
     for target in (x for x in setting.targets if not x.has_unit):
         if found := _beyond_experience(setting, target):
             yield found[0] if target.fitted else NOTE, f"{target.place}: {found[1]}"

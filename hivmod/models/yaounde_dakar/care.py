@@ -33,6 +33,8 @@ TOPPED_UP = (
     ),
     SUPPRESSED_COVERAGE,
 )
+# Two levers set it, so its cap names neither.
+_COVERAGE = Lever("ART coverage", "")
 _ONLY_RAISED = "on {date} the goal is below the baseline for some, who keep the baseline's coverage"
 _NOBODY_LEFT = "on {date} the coverage asked for is more than all those past the acute stage"
 
@@ -101,7 +103,7 @@ def top_up(art: ArtCoverage, now: Moment) -> dict[People, Number]:
         coverage = ART_INITIATION.apply(now, planned + extra / p.suppressed_on_art, group)
         chronic, treated = People(group, State.CHRONIC), People(group, State.TREATED)
         wanted = maximum(coverage * plhiv(now, group) - now.state[treated], 0.0)
-        starting = ART_INITIATION.capped(now, wanted, now.state[chronic], _NOBODY_LEFT)
+        starting = _COVERAGE.capped(now, wanted, now.state[chronic], _NOBODY_LEFT)
         sizes[chronic], sizes[treated] = (
             now.state[chronic] - starting,
             now.state[treated] + starting,
