@@ -9,8 +9,8 @@ import pandas as pd
 from hivmod.batch.chunks import Shard
 from hivmod.batch.workers import Workers
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.settings import load_setting
+from hivmod.reading.files import InputFile
 from hivmod.stages import fitting, replaying, reporting, running, sampling, simulating, totals
 from hivmod.stages.context import Context
 from hivmod.stages.judging import repeat_problems

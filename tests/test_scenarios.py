@@ -33,9 +33,9 @@ from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.calibration.priors import JointPrior
 from hivmod.errors import HivmodError, InputError
 from hivmod.inputs import bundled
-from hivmod.inputs.dates import date_text, decimal_year
 from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import load_setting
+from hivmod.reading.dates import date_text, decimal_year
 
 SETTINGS = ["cote-divoire", "yaounde", "dakar", "cotonou", "cote-divoire-2017"]
 # Whether halving each lever should raise infections.

@@ -16,10 +16,10 @@ from hivmod.analysis.life_table import life_table
 from hivmod.calibration.problem import Problem
 from hivmod.engine.system import Parameters
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.settings import load_setting
-from hivmod.inputs.spectrum.testing_data import SURVEY_COLUMNS, programme_targets, survey_targets
 from hivmod.models.cohorts import Cohorts
+from hivmod.models.shiny90.tables import SURVEY_COLUMNS, programme_targets, survey_targets
+from hivmod.reading.files import InputFile
 from hivmod.stages.life_tables import of_runs
 
 

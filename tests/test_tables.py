@@ -13,12 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
-from hivmod.inputs.numbers import parse_number
 from hivmod.inputs.settings import load_setting
-from hivmod.inputs.spans import parse_band, parse_years
-from hivmod.inputs.tables import read_table
 from hivmod.inputs.targets import read_targets
+from hivmod.reading.files import InputFile
+from hivmod.reading.numbers import parse_number
+from hivmod.reading.spans import parse_band, parse_years
+from hivmod.reading.tables import read_table
 from hivmod.store.tables import write_table
 
 MALI = load_setting("mali")

@@ -10,10 +10,10 @@ from hivmod.analysis.impacts import equally_weighted
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.arrays import Floats, Ints
 from hivmod.errors import HivmodError
-from hivmod.inputs.dates import date_text
 from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.models.levers import Cap
+from hivmod.reading.dates import date_text
 
 # Each change costs a replay, so a few draws stand for all.
 _DRAWS = 8

@@ -1,1 +1,1 @@
-"""Reading and checking what users write: settings, targets, scenarios and tables."""
+"""Reading and checking what users write: settings, targets and scenarios."""

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.dates import date_doubt, date_text, decimal_year
-from hivmod.inputs.documents import Document, validated
-from hivmod.inputs.numbers import parse_number
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
-from hivmod.inputs.vocabulary import key, meant
 from hivmod.models.data import ROUNDING, Amount, Positive, Real, Section, Share
 from hivmod.models.levers import PARTNERSHIPS, SHARED_LEVERS, Lever, Reach
+from hivmod.reading.dates import date_doubt, date_text, decimal_year
+from hivmod.reading.documents import Document, validated
+from hivmod.reading.numbers import parse_number
+from hivmod.reading.vocabulary import key, meant
 
 
 def listed(value: Any) -> Any:

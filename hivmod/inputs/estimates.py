@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hivmod.inputs.cells import Exact, Percentage
-from hivmod.inputs.numbers import DASHES
-from hivmod.inputs.tables import Row
-from hivmod.inputs.units import PER_CENT, Unit, parse_unit
 from hivmod.models.indicators import Indicator
+from hivmod.reading.cells import Exact, Percentage
+from hivmod.reading.numbers import DASHES
+from hivmod.reading.tables import Row
+from hivmod.reading.units import PER_CENT, Unit, parse_unit
 
 VALUES = ("estimate", "ci_low", "ci_high", "lower", "upper")
 MEASURED = (*VALUES, "ci")

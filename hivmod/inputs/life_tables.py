@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hivmod.errors import InputError
-from hivmod.inputs.tables import Row, Table, read_table
 from hivmod.models.cohorts import Cohorts
+from hivmod.reading.tables import Row, Table, read_table
 
 SEXES = ("male", "female")
 AGES = {"15-24": (15, 24), "25-34": (25, 34), "35-49": (35, 49), "50-99": (50, 99)}

@@ -9,10 +9,10 @@ import numpy as np
 from hivmod.arrays import Floats, Ints
 from hivmod.engine.system import Parameters
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.settings import Setting
-from hivmod.inputs.tables import Row, read_table
 from hivmod.models.parameters import Parameter
+from hivmod.reading.files import InputFile
+from hivmod.reading.tables import Row, read_table
 
 # A posterior's own columns.
 _KNOWN_EXTRAS = ("log_likelihood", "weight", "replicate")

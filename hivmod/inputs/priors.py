@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from hivmod.errors import InputError
-from hivmod.inputs.documents import validated
 from hivmod.models.data import Positive, Real, Section
 from hivmod.models.parameters import Parameter
+from hivmod.reading.documents import validated
 
 _Limit = Annotated[float, Field(strict=True)]
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
-from hivmod.inputs.dates import date_doubt, decimal_year
-from hivmod.inputs.documents import Document, read_document
-from hivmod.inputs.tables import Row, read_table
-from hivmod.inputs.vocabulary import key
+from hivmod.reading.dates import date_doubt, decimal_year
+from hivmod.reading.documents import Document, read_document
+from hivmod.reading.tables import Row, read_table
+from hivmod.reading.vocabulary import key
 
 BASELINE = "baseline"
 MOST_CHANGES = 500

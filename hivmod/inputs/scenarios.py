@@ -14,14 +14,14 @@ from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.changes import ChangeReader, Date, Names, listed, named, proportion
-from hivmod.inputs.dates import date_doubt, date_text, decimal_year
-from hivmod.inputs.documents import Document, validated
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
-from hivmod.inputs.vocabulary import meant
 from hivmod.models.data import Positive, Real, Section
 from hivmod.models.outcomes import Outcome, outcomes
+from hivmod.reading.dates import date_doubt, date_text, decimal_year
+from hivmod.reading.documents import Document, validated
+from hivmod.reading.vocabulary import meant
 
 MOST_VARIANTS = 500
 _USUAL_OUTCOMES = (

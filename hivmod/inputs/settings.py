@@ -14,8 +14,6 @@ from pydantic import Field
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
-from hivmod.inputs.documents import Document, merged, read_document, validated
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.options import FitOptions, SampleOptions
 from hivmod.inputs.priors import Prior, parse_prior
 from hivmod.inputs.targets import read_targets
@@ -23,6 +21,8 @@ from hivmod.models.contract import Model
 from hivmod.models.data import Section
 from hivmod.models.evidence import Target
 from hivmod.models.registry import model_class
+from hivmod.reading.documents import Document, merged, read_document, validated
+from hivmod.reading.files import InputFile
 
 T = TypeVar("T")
 _Year = Annotated[int, Field(ge=1900, le=2200, strict=True)]

@@ -7,12 +7,12 @@ from typing import Any
 
 from hivmod.errors import InputError
 from hivmod.inputs.estimates import MEASURED, VALUES, has_unit, read_values
-from hivmod.inputs.files import InputFile
-from hivmod.inputs.spans import parse_band, parse_years
-from hivmod.inputs.tables import Row, Table, read_table
-from hivmod.inputs.vocabulary import key
 from hivmod.models.contract import Model
 from hivmod.models.evidence import Target, Term
+from hivmod.reading.files import InputFile
+from hivmod.reading.spans import parse_band, parse_years
+from hivmod.reading.tables import Row, Table, read_table
+from hivmod.reading.vocabulary import key
 
 MOST_TARGETS = 5_000
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from hivmod.inputs.dates import date_text
 from hivmod.models.outcomes import Outcome
+from hivmod.reading.dates import date_text
 from hivmod.verdict.computation import is_well_converged
 
 _KINDS = {

@@ -10,12 +10,12 @@ from scipy import stats
 from hivmod.analysis.assays import Survey, adjust
 from hivmod.errors import InputError
 from hivmod.inputs import bundled
-from hivmod.inputs.documents import merged, read_document, validated
-from hivmod.inputs.spans import tidy_span
-from hivmod.inputs.tables import Row, read_table
 from hivmod.inputs.targets import COLUMNS
-from hivmod.inputs.vocabulary import key, meant
 from hivmod.models.data import Positive, Section
+from hivmod.reading.documents import merged, read_document, validated
+from hivmod.reading.spans import tidy_span
+from hivmod.reading.tables import Row, read_table
+from hivmod.reading.vocabulary import key, meant
 
 log = logging.getLogger(__name__)
 

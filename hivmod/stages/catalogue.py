@@ -5,13 +5,13 @@ from typing import Any
 
 from hivmod.errors import InputError
 from hivmod.inputs import bundled
-from hivmod.inputs.documents import read_document
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting, load_setting
 from hivmod.models.contract import Model
 from hivmod.models.levers import PARTNERSHIPS
 from hivmod.models.outcomes import outcomes
 from hivmod.models.registry import GROUP, model_class
+from hivmod.reading.documents import read_document
 
 
 def contents() -> dict[str, Any]:

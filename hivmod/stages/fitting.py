@@ -20,9 +20,9 @@ from hivmod.calibration.precision import with_precision
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.digests import digest, file_digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
-from hivmod.inputs.documents import validated
 from hivmod.inputs.options import FitOptions
 from hivmod.inputs.settings import Setting
+from hivmod.reading.documents import validated
 from hivmod.stages.context import Context
 from hivmod.stages.drift import ModelChangedError, require_same_likelihoods
 from hivmod.stages.judging import current_posterior, current_verdict

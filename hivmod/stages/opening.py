@@ -12,10 +12,10 @@ from typing import Any
 from hivmod.batch.chunks import Plan
 from hivmod.digests import digest
 from hivmod.errors import InputError
-from hivmod.inputs.documents import validated
 from hivmod.inputs.options import SampleOptions
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
+from hivmod.reading.documents import validated
 from hivmod.stages.drift import changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import FORMAT, Record, RunFolder

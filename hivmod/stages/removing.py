@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.documents import read_document
 from hivmod.inputs.scenario_files import BASELINE
+from hivmod.reading.documents import read_document
 from hivmod.store import freshness
 from hivmod.store.folder import RunFolder, write_if_changed
 from hivmod.store.inputs import toml_bytes

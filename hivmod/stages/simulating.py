@@ -8,11 +8,11 @@ import pandas as pd
 
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.shortfalls import Shortfalls
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.parameter_sets import read_parameter_sets
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
+from hivmod.reading.files import InputFile
 from hivmod.stages.context import Context
 
 log = logging.getLogger(__name__)

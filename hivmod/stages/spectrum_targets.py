@@ -4,11 +4,11 @@ import pandas as pd
 
 from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting
-from hivmod.inputs.spectrum.projection import Projection
 from hivmod.inputs.targets import COLUMNS
 from hivmod.models.evidence import PLACEHOLDER_WIDTHS
 from hivmod.models.shiny90.epidemic import epidemic
 from hivmod.models.shiny90.strata import FIRST_AGE
+from hivmod.spectrum.projection import Projection
 
 _SEXES = {"all": slice(None), "men": slice(0, 1), "women": slice(1, 2)}
 # Projections run some years past their data.

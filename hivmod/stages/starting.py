@@ -8,11 +8,11 @@ from typing import Any
 from hivmod.atomic import write_bytes
 from hivmod.errors import InputError
 from hivmod.inputs import bundled
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting, load_setting
-from hivmod.inputs.spectrum.projection import read_projection
-from hivmod.inputs.spectrum.testing_data import embedded_tables
+from hivmod.reading.files import InputFile
+from hivmod.spectrum.projection import read_projection
+from hivmod.spectrum.shiny90 import embedded_tables
 from hivmod.stages.spectrum_targets import spectrum_targets
 from hivmod.store.inputs import stored_name, toml_bytes
 

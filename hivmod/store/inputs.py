@@ -8,10 +8,10 @@ from pathlib import PurePath
 import tomli_w
 
 from hivmod.errors import InputError
-from hivmod.inputs.documents import FORMAT, Document
-from hivmod.inputs.files import InputFile
 from hivmod.inputs.scenario_files import ScenarioFile
 from hivmod.inputs.settings import Setting, load_setting
+from hivmod.reading.documents import FORMAT, Document
+from hivmod.reading.files import InputFile
 from hivmod.store.fingerprint import differences, inputs_fingerprint
 from hivmod.store.folder import Record, RunFolder, write_if_changed
 

@@ -4,8 +4,8 @@ from functools import cache
 from typing import NamedTuple
 
 from hivmod.inputs import bundled
-from hivmod.inputs.documents import read_document
 from hivmod.inputs.settings import Setting, load_setting
+from hivmod.reading.documents import read_document
 
 
 class Origin(NamedTuple):

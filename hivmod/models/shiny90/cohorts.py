@@ -6,11 +6,11 @@ import numpy as np
 
 from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment
-from hivmod.inputs.spectrum.projection import Projection
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.shiny90.epidemic import progression
 from hivmod.models.shiny90.rates import Rates
 from hivmod.models.shiny90.strata import AGES, CLASS_OF_GROUP, SEXES
+from hivmod.spectrum.projection import Projection
 
 _BANDS = ((15, 24), (25, 34), (35, 49), (50, 99))
 

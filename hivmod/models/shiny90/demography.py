@@ -3,8 +3,8 @@
 import numpy as np
 
 from hivmod.arrays import Floats
-from hivmod.inputs.spectrum.projection import Projection
 from hivmod.models.shiny90.strata import FIRST_AGE, ratio
+from hivmod.spectrum.projection import Projection
 
 # Beers's weights, in ten-thousandths: five single ages from five neighbouring five-year groups.
 _MIDDLE = [

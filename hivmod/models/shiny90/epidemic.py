@@ -11,7 +11,6 @@ from functools import lru_cache
 import numpy as np
 
 from hivmod.arrays import Floats
-from hivmod.inputs.spectrum.projection import Projection
 from hivmod.models.shiny90 import demography, initiation
 from hivmod.models.shiny90.strata import (
     AGES,
@@ -26,6 +25,7 @@ from hivmod.models.shiny90.strata import (
     by_group,
     ratio,
 )
+from hivmod.spectrum.projection import Projection
 
 # The five-year age group of each age group under 50.
 _FERTILE = [0, 0, 1, 2, 3, 4, 5, 6]

@@ -16,9 +16,6 @@ from hivmod.engine.maths import total
 from hivmod.engine.schemes import EULER, Stepping
 from hivmod.engine.system import Moment, Parameters
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
-from hivmod.inputs.spectrum.projection import read_projection
-from hivmod.inputs.spectrum.testing_data import programme_targets, survey_targets
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model, Population
 from hivmod.models.indicators import Indicator
@@ -28,6 +25,9 @@ from hivmod.models.shiny90.cohorts import newly_infected
 from hivmod.models.shiny90.epidemic import epidemic, progression
 from hivmod.models.shiny90.rates import TESTING_STARTS, Shiny90Data
 from hivmod.models.shiny90.strata import AGES, CLASS_OF_GROUP, SEXES, STAGES, STEPS
+from hivmod.models.shiny90.tables import programme_targets, survey_targets
+from hivmod.reading.files import InputFile
+from hivmod.spectrum.projection import read_projection
 
 # Yearly factors: the step in which each acts, and its value in the others.
 _ONCE_A_YEAR = {"ageing": (0, 0.0), "surviving": (0, 1.0), "rescaled": (STEPS - 1, 1.0)}

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hivmod.errors import InputError
-from hivmod.inputs import workbooks
-from hivmod.inputs.cells import MOST_ROWS, Grid, check_size, text_of
-from hivmod.inputs.files import InputFile
+from hivmod.reading import workbooks
+from hivmod.reading.cells import MOST_ROWS, Grid, check_size, text_of
+from hivmod.reading.files import InputFile
 
 _PARQUET = b"PAR1"
 

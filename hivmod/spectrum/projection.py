@@ -13,8 +13,8 @@ import numpy as np
 
 from hivmod.arrays import Floats, Mask
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
-from hivmod.inputs.spectrum.archive import Sheet
+from hivmod.reading.files import InputFile
+from hivmod.spectrum.archive import Sheet
 
 _AGES = np.arange(81)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hivmod.arrays import Floats
 from hivmod.errors import InputError
-from hivmod.inputs.files import MEGABYTE, InputFile
+from hivmod.reading.files import MEGABYTE, InputFile
 
 _LARGEST_MEMBER = 150 * MEGABYTE
 # Values start in the fourth column.

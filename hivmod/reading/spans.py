@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from hivmod.inputs.numbers import DASHES
-from hivmod.inputs.vocabulary import key, meant
+from hivmod.reading.numbers import DASHES
+from hivmod.reading.vocabulary import key, meant
 
 # A model's last age group has no upper end if it reaches this age.
 _OPEN_ENDED = 80

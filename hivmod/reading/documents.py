@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.files import MEGABYTE, InputFile
+from hivmod.reading.files import MEGABYTE, InputFile
 
 Document: TypeAlias = dict[str, Any]
 Schema = TypeVar("Schema", bound=BaseModel)

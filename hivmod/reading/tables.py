@@ -8,13 +8,13 @@ from functools import cached_property
 from pathlib import Path
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.cells import Exact, Faulty, cell_name, column_letters
-from hivmod.inputs.files import InputFile
-from hivmod.inputs.grids import grids
-from hivmod.inputs.headers import Columns, Header, find_header, header_problems
-from hivmod.inputs.numbers import decimal_marks, is_missing, parse_number
-from hivmod.inputs.units import parse_unit, split_header
-from hivmod.inputs.vocabulary import column_meant, meant
+from hivmod.reading.cells import Exact, Faulty, cell_name, column_letters
+from hivmod.reading.files import InputFile
+from hivmod.reading.grids import grids
+from hivmod.reading.headers import Columns, Header, find_header, header_problems
+from hivmod.reading.numbers import decimal_marks, is_missing, parse_number
+from hivmod.reading.units import parse_unit, split_header
+from hivmod.reading.vocabulary import column_meant, meant
 
 
 @dataclass

@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from hivmod.errors import InputError
-from hivmod.inputs.cells import Faulty, Grid, Percentage, Place, cell_name, check_size, text_of
-from hivmod.inputs.files import InputFile
+from hivmod.reading.cells import Faulty, Grid, Percentage, Place, cell_name, check_size, text_of
+from hivmod.reading.files import InputFile
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from hivmod.inputs.vocabulary import key
+from hivmod.reading.vocabulary import key
 
 _PEOPLE = r"(people|persons?|personnes?|population|adults?|adultes?|habitants?|uninfected)"
 _TIME = r"(years?|yrs?|annees?|ans?|py|pyar|pa|per|par|a)"

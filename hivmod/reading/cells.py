@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from hivmod.errors import InputError
-from hivmod.inputs.files import InputFile
+from hivmod.reading.files import InputFile
 
 MOST_ROWS = 200_000
 _MOST_CELLS = 20_000_000

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from hivmod.inputs.numbers import DASHES
+from hivmod.reading.numbers import DASHES
 
 _SMALL_WORDS = {"a", "au", "avec", "d", "de", "des", "du", "l", "la", "le", "les", "of", "the"}
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hivmod.inputs.cells import Grid
-from hivmod.inputs.units import Unit, split_header
-from hivmod.inputs.vocabulary import column_meant, key
+from hivmod.reading.cells import Grid
+from hivmod.reading.units import Unit, split_header
+from hivmod.reading.vocabulary import column_meant, key
 
 # A title and notes may stand above the header.
 _WITHIN = 50
