@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from joblib import Parallel, delayed
 
-from hivmod.calibration import smc
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.problem import Problem
+from hivmod.calibration.weighing import smc
 from hivmod.inputs.settings import load_setting
 from hivmod.models.evidence import Term
 

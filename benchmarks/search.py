@@ -12,7 +12,7 @@ import time
 import numpy as np
 from joblib import Parallel, delayed
 
-from hivmod.calibration import adaptive
+from hivmod.calibration.finding import adaptive
 from hivmod.calibration.problem import problem_for
 from hivmod.inputs.settings import load_setting
 

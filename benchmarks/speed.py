@@ -23,7 +23,7 @@ import yaounde_rivals
 from measuring import best, command
 from threadpoolctl import threadpool_limits
 
-from hivmod.calibration import screening
+from hivmod.calibration.finding import screening
 from hivmod.calibration.problem import Problem
 from hivmod.engine import program, stepping
 from hivmod.engine.system import Series

@@ -10,10 +10,10 @@ from helpers import as_json, edit, hivmod, logistic, refusal, samples, write
 from scipy import stats
 
 import hivmod as api
+from hivmod.calibration.finding.screening import hypercube, screen
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.priors import JointPrior
 from hivmod.calibration.problem import Problem
-from hivmod.calibration.screening import hypercube, screen
 from hivmod.inputs.priors import parse_prior
 from hivmod.inputs.settings import load_setting
 from hivmod.models.evidence import Term

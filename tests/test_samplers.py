@@ -5,11 +5,12 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
-from hivmod.calibration import adaptive, imis, laplace, smc
 from hivmod.calibration.diagnostics import bulk_effective_size, r_hat
-from hivmod.calibration.hamiltonian import Hamiltonian
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.finding import adaptive
+from hivmod.calibration.moves.gaussian import Gaussian
+from hivmod.calibration.moves.hamiltonian import Hamiltonian
 from hivmod.calibration.priors import log_standard_normal
+from hivmod.calibration.weighing import imis, laplace, smc
 
 
 class Corner:

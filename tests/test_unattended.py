@@ -19,7 +19,8 @@ import hivmod as api
 from hivmod.batch.chunks import Shard
 from hivmod.batch.signals import Stopped
 from hivmod.batch.workers import allowed_cores
-from hivmod.calibration import adaptive, smc
+from hivmod.calibration.finding import adaptive
+from hivmod.calibration.weighing import smc
 from hivmod.errors import InputError
 from hivmod.stages import opening
 from hivmod.store import checkpoints

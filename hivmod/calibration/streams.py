@@ -4,6 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+# Draw numbers: the island or replicate × this, plus the draw's position in it.
+DRAWS_PER_ISLAND = 1_000_000
+
 
 class Stream(IntEnum):
     HYPERCUBE = 0

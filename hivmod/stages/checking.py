@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hivmod.calibration.finding.screening import hypercube
 from hivmod.calibration.problem import problem_for
-from hivmod.calibration.screening import hypercube
 from hivmod.calibration.streams import Stream, generator
 from hivmod.errors import InputError
 from hivmod.inputs.options import parse_count

@@ -12,12 +12,12 @@ import pandas as pd
 from hivmod.arrays import Floats
 from hivmod.batch.chunks import ranges
 from hivmod.batch.workers import Paused
-from hivmod.calibration import posterior, replicates, smc
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
-from hivmod.calibration.islands import DRAWS_PER_ISLAND
-from hivmod.calibration.posterior import Estimate, Screened
-from hivmod.calibration.precision import with_precision
 from hivmod.calibration.problem import Problem, problem_for
+from hivmod.calibration.streams import DRAWS_PER_ISLAND
+from hivmod.calibration.weighing import posterior, replicates, smc
+from hivmod.calibration.weighing.posterior import Estimate, Screened
+from hivmod.calibration.weighing.precision import with_precision
 from hivmod.digests import digest, file_digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
 from hivmod.inputs.options import FitOptions

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from hivmod.analysis.replay import Replayer
 from hivmod.arrays import Floats
-from hivmod.calibration import laplace
-from hivmod.calibration.precision import with_precision
 from hivmod.calibration.problem import problem_for
+from hivmod.calibration.weighing import laplace
+from hivmod.calibration.weighing.precision import with_precision
 from hivmod.errors import IncompleteError
 from hivmod.inputs.settings import Setting
 from hivmod.models.indicators import Measure

@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from hivmod.batch.chunks import BLOCK, Plan, Shard
 from hivmod.batch.workers import Paused
-from hivmod.calibration import blockers, islands, obstacles
-from hivmod.calibration.fits import Fits
+from hivmod.calibration.finding import blockers, islands, obstacles
+from hivmod.calibration.finding.fits import Fits
+from hivmod.calibration.finding.screening import hypercube, screen_block
 from hivmod.calibration.problem import Problem, problem_for
-from hivmod.calibration.screening import hypercube, screen_block
 from hivmod.calibration.streams import Stream, generator
 from hivmod.digests import digest
 from hivmod.errors import NoFitError

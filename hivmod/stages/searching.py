@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivmod.calibration import adaptive
 from hivmod.calibration.diagnostics import ISLANDS_DISAGREE, r_hat
-from hivmod.calibration.precision import BULK, TAIL, as_chains, chain_sizes
+from hivmod.calibration.finding import adaptive
+from hivmod.calibration.weighing.precision import BULK, TAIL, as_chains, chain_sizes
 from hivmod.inputs.settings import Setting
 from hivmod.store.folder import RunFolder
 from hivmod.store.samples import Stock, read_summaries

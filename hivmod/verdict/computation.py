@@ -10,7 +10,7 @@ from hivmod.calibration.diagnostics import (
     ISLANDS_DISAGREE,
     LARGE_ERROR,
 )
-from hivmod.calibration.precision import BULK, TAIL, remedy
+from hivmod.calibration.weighing.precision import BULK, TAIL, remedy
 from hivmod.verdict.checks import NOTE, OK, PROBLEM, Check
 
 Summary = Mapping[str, Any]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hivmod.arrays import Floats
-from hivmod.calibration import adaptive, islands
 from hivmod.calibration.diagnostics import LARGE_ERROR
+from hivmod.calibration.finding import adaptive, islands
 from hivmod.calibration.problem import Problem
 from hivmod.models.parameters import Parameter
 

@@ -6,19 +6,18 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hivmod.arrays import Floats
-from hivmod.calibration import smc
 from hivmod.calibration.diagnostics import (
     LARGEST_R_HAT,
     bulk_effective_size,
     r_hat,
     tail_effective_size,
 )
-from hivmod.calibration.islands import DRAWS_PER_ISLAND
-from hivmod.calibration.laplace import Bridge
-from hivmod.calibration.moves import Gaussian
-from hivmod.calibration.posterior import Estimate
+from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.problem import Problem
-from hivmod.calibration.streams import Stream, generator
+from hivmod.calibration.streams import DRAWS_PER_ISLAND, Stream, generator
+from hivmod.calibration.weighing import smc
+from hivmod.calibration.weighing.laplace import Bridge
+from hivmod.calibration.weighing.posterior import Estimate
 
 
 def advance(

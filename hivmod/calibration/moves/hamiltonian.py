@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from hivmod.arrays import Floats, Mask
-from hivmod.calibration.billiards import LogSpace
-from hivmod.calibration.emulator import Emulator, training_size
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.moves.billiards import LogSpace
+from hivmod.calibration.moves.emulator import Emulator, training_size
+from hivmod.calibration.moves.gaussian import Gaussian
 
 LEAPFROGS, _MOST_LEAPFROGS = 15, 75
 FIRST_LEAPFROG_STEP = 0.05

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from hivmod.arrays import Floats, Ints
-from hivmod.calibration import adaptive
-from hivmod.calibration.fits import Fits
+from hivmod.calibration.finding import adaptive
+from hivmod.calibration.finding.fits import Fits
 from hivmod.calibration.problem import FARTHEST, TALLIED, Problem
+from hivmod.calibration.streams import DRAWS_PER_ISLAND
 
-# Draw numbers: island × this, plus the fit's position.
-DRAWS_PER_ISLAND = 1_000_000
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 

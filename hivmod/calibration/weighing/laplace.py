@@ -11,9 +11,9 @@ from scipy.special import logsumexp
 
 from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import effective_size, normalised
-from hivmod.calibration.imis import Weighted
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.priors import log_standard_normal
+from hivmod.calibration.weighing.imis import Weighted
 
 LogDensity = Callable[[Floats], Floats]
 

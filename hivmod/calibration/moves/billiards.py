@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hivmod.arrays import Floats
-from hivmod.calibration.moves import noise_limits
+from hivmod.calibration.moves.gaussian import noise_limits
 from hivmod.engine.loops import compiled
 
 _MOST_BOUNCES = 200

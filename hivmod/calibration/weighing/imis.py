@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import normalised
-from hivmod.calibration.moves import Gaussian
+from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.priors import log_standard_normal
 
 POINTS_PER_DIMENSION = 100

@@ -13,16 +13,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from hivmod.arrays import Floats
-from hivmod.calibration.billiards import Billiard
-from hivmod.calibration.emulator import training_size
-from hivmod.calibration.hamiltonian import (
+from hivmod.calibration.finding.screening import hypercube
+from hivmod.calibration.moves.billiards import Billiard
+from hivmod.calibration.moves.emulator import training_size
+from hivmod.calibration.moves.gaussian import CrossFitted, Gaussian, Kernel
+from hivmod.calibration.moves.hamiltonian import (
     FIRST_LEAPFROG_STEP,
     SHORTEST_STRAIGHT_STEP,
     Hamiltonian,
     Measurable,
 )
-from hivmod.calibration.moves import CrossFitted, Gaussian, Kernel
-from hivmod.calibration.screening import hypercube
 from hivmod.calibration.streams import Stream, generator
 
 PARTICLES = 768

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hivmod.arrays import Floats, Ints
-from hivmod.calibration import imis, laplace
 from hivmod.calibration.diagnostics import effective_size, normalised
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
+from hivmod.calibration.weighing import imis, laplace
 
 
 @dataclass(frozen=True)

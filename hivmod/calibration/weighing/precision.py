@@ -16,7 +16,7 @@ from hivmod.calibration.diagnostics import (
     effective_size,
     tail_effective_size,
 )
-from hivmod.calibration.islands import DRAWS_PER_ISLAND
+from hivmod.calibration.streams import DRAWS_PER_ISLAND
 from hivmod.inputs.settings import Setting
 
 BULK, TAIL = "effective_sample_size", "tail_effective_sample_size"

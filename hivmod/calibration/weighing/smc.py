@@ -13,13 +13,13 @@ from scipy.special import logsumexp
 
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration.diagnostics import effective_size, normalised
-from hivmod.calibration.hamiltonian import (
+from hivmod.calibration.moves.gaussian import CrossFitted, Gaussian, Kernel
+from hivmod.calibration.moves.hamiltonian import (
     FIRST_LEAPFROG_STEP,
     SHORTEST_STRAIGHT_STEP,
     Hamiltonian,
     Measurable,
 )
-from hivmod.calibration.moves import CrossFitted, Gaussian, Kernel
 
 PARTICLES = 500
 # Each stage keeps this share of the effective sample size.

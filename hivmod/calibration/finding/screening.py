@@ -7,7 +7,7 @@ import numpy as np
 
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration.diagnostics import LARGE_ERROR
-from hivmod.calibration.fits import Fits
+from hivmod.calibration.finding.fits import Fits
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
 from hivmod.inputs.solvers import Purpose

@@ -1,0 +1,1 @@
+"""Finding fits: the prior draws that meet every target's limits."""

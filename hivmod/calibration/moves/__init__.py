@@ -1,0 +1,1 @@
+"""Markov moves, for finding fits and for weighing them."""

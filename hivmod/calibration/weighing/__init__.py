@@ -1,0 +1,1 @@
+"""Weighing fits by the likelihood, into a posterior."""
