@@ -21,7 +21,7 @@ def command(file: str, priors: str | None, out: str | None, as_json: bool, quiet
     table of targets.
     """
     with session(as_json, quiet) as here:
-        from hivmod.stages.adjusting import adjust_prevalence
+        from hivmod.stages.adjust_prevalence import adjust_prevalence
         from hivmod.store.tables import as_text, check_output, write_table
 
         if out:

@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """List a setting's problems, then try its priors against each target."""
     with session(as_json, quiet) as here:
-        from hivmod.stages.checking import check
+        from hivmod.stages.check import check
 
         found = check(setting, targets, scenarios, draws, seed)
         for warning in found["warnings"]:

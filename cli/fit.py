@@ -52,8 +52,8 @@ def command(
     laplace   a normal approximation around the mode
     """
     with session(as_json, quiet) as here:
-        from hivmod.stages.fitting import fit
-        from hivmod.stages.opening import given, reopened
+        from hivmod.stages.common.opening import given, reopened
+        from hivmod.stages.fit import fit
         from hivmod.store.folder import RunFolder
         from hivmod.verdict.checks import Verdict
 

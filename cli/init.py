@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Start a setting of your own, ready to edit and run."""
     with session(as_json, quiet) as here:
-        from hivmod.stages.starting import init
+        from hivmod.stages.init import init
 
         written = init(Path(folder), setting, spectrum)
         if here.result({"files": [str(path) for path in written]}):

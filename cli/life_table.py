@@ -29,7 +29,7 @@ def command(
     Shiny90 run; several are pooled.
     """
     with session(as_json, quiet) as here:
-        from hivmod.stages.life_tables import write_life_table
+        from hivmod.stages.life_table import write_life_table
 
         pooled, written = write_life_table([Path(x) for x in folders], Path(out), like_first90)
         if here.result(records(pooled)):

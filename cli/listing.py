@@ -12,7 +12,7 @@ def command(name: str | None, as_json: bool) -> None:
     With a name: its parameters, indicators, populations, levers, outcomes and scenarios.
     """
     with session(as_json) as here:
-        from hivmod.stages.catalogue import contents, describe
+        from hivmod.stages.listing import contents, describe
 
         found = describe(name) if name else contents()
         if not here.result(found):

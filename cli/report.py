@@ -12,8 +12,8 @@ from hivmod.cli.session import session
 def command(run: str, jobs: int | None, strict: bool, as_json: bool, quiet: bool) -> None:
     """Write one self-contained HTML page, and its figures and tables."""
     with session(as_json, quiet) as here:
-        from hivmod.stages.opening import reopened
-        from hivmod.stages.reporting import report
+        from hivmod.stages.common.opening import reopened
+        from hivmod.stages.report import report
         from hivmod.store.folder import RunFolder
         from hivmod.verdict.checks import Verdict
 

@@ -36,8 +36,8 @@ def command(
     """
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.opening import Request, choose_folder
-        from hivmod.stages.running import run
+        from hivmod.stages.common.opening import Request, choose_folder
+        from hivmod.stages.run import run
 
         request = Request(load_setting(setting, targets), seed)
         folder = choose_folder(request, out, dated)

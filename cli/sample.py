@@ -37,8 +37,8 @@ def command(
     with session(as_json, quiet) as here:
         from hivmod.batch.chunks import Shard
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.opening import Request, choose_folder, given, opened
-        from hivmod.stages.sampling import sample
+        from hivmod.stages.common.opening import Request, choose_folder, given, opened
+        from hivmod.stages.sample import sample
 
         part = None if shard is None else Shard.parse(shard)
         request = Request(load_setting(setting, targets), seed, given(**sampling))

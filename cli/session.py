@@ -15,7 +15,7 @@ from hivmod.errors import HivmodError, IncompleteError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hivmod.stages.context import Context
+    from hivmod.stages.common.context import Context
     from hivmod.verdict.checks import Verdict
 
 _MOST_LINES = 200
@@ -34,7 +34,7 @@ class Session:
 
     def context(self, jobs: int | None = 1, scheduler: str | None = None) -> Context:
         from hivmod.batch.workers import Workers
-        from hivmod.stages.context import Context
+        from hivmod.stages.common.context import Context
 
         return Context(self._cleanup.enter_context(Workers(jobs, scheduler)), self.display.update)
 

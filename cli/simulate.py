@@ -38,7 +38,7 @@ def command(
     """Run given parameter sets, and write every indicator by year."""
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.simulating import simulate
+        from hivmod.stages.simulate import simulate
         from hivmod.store.tables import check_output, write_table
 
         check_output(Path(out), parameters, *filter(None, [targets]))

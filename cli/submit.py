@@ -45,8 +45,8 @@ def command(
     """
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.opening import Request, choose_folder, given
-        from hivmod.stages.submitting import submit
+        from hivmod.stages.common.opening import Request, choose_folder, given
+        from hivmod.stages.submit import submit
 
         request = Request(load_setting(setting, targets), seed, given(**sampling))
         folder = choose_folder(request, out)

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Pool several runs' impacts, such as a region's countries."""
     with session(as_json, quiet) as here:
-        from hivmod.stages.totals import pooled_verdict, total, yearly_total
+        from hivmod.stages.total import pooled_verdict, total, yearly_total
         from hivmod.store.folder import RunFolder
         from hivmod.store.inputs import stored_setting
         from hivmod.store.tables import check_output, write_table

@@ -11,10 +11,16 @@ from hivmod.batch.workers import Workers
 from hivmod.errors import InputError
 from hivmod.inputs.settings import load_setting
 from hivmod.reading.files import InputFile
-from hivmod.stages import fitting, replaying, reporting, running, sampling, simulating, totals
-from hivmod.stages.context import Context
-from hivmod.stages.judging import repeat_problems
-from hivmod.stages.opening import Request, choose_folder, given, opened, reopened
+from hivmod.stages import fit as fit_stage
+from hivmod.stages import report as report_stage
+from hivmod.stages import run as run_stage
+from hivmod.stages import sample as sample_stage
+from hivmod.stages import scenario as scenario_stage
+from hivmod.stages import simulate as simulate_stage
+from hivmod.stages import total as total_stage
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.judging import repeat_problems
+from hivmod.stages.common.opening import Request, choose_folder, given, opened, reopened
 from hivmod.store.folder import RunFolder
 from hivmod.store.samples import read_samples
 from hivmod.verdict.checks import Verdict
@@ -32,7 +38,7 @@ def run(
     """Every stage, with the setting's defaults. Returns the impacts, their verdict in `attrs`."""
     request = Request(load_setting(setting, targets), seed)
     with Workers(jobs, scheduler) as workers:
-        _, impacts = running.run(choose_folder(request, out), request, Context(workers))
+        _, impacts = run_stage.run(choose_folder(request, out), request, Context(workers))
     return _judged(impacts.table, impacts.verdict)
 
 
@@ -59,7 +65,7 @@ def sample(
     folder = choose_folder(request, out)
     with Workers(jobs, scheduler) as workers, opened(folder, request, shared=bool(part)) as record:
         return read_samples(
-            folder, sampling.sample(folder, record, request.setting, Context(workers), part)
+            folder, sample_stage.sample(folder, record, request.setting, Context(workers), part)
         )
 
 
@@ -81,7 +87,7 @@ def fit(
         given(method=method, keep=keep, replicates=replicates, effort=effort),
     )
     with Workers(jobs, scheduler) as workers, reopened(folder) as setting:
-        summary = fitting.fit(folder, setting, options, Context(workers), seed, allow_incomplete)
+        summary = fit_stage.fit(folder, setting, options, Context(workers), seed, allow_incomplete)
         posterior = pd.read_parquet(folder.posterior)
     posterior.attrs = summary
     return _judged(posterior, Verdict.of(summary))
@@ -92,7 +98,9 @@ def scenario(
 ) -> pd.DataFrame:
     """Replays the posterior under the scenarios, or the setting's own. Returns their impacts."""
     with reopened(folder := RunFolder(run), _listed(scenarios)) as setting:
-        impacts = replaying.scenario(folder, setting, _listed(scenarios), Context(Workers(jobs)))
+        impacts = scenario_stage.scenario(
+            folder, setting, _listed(scenarios), Context(Workers(jobs))
+        )
     return _judged(impacts.table, impacts.verdict)
 
 
@@ -107,7 +115,7 @@ def simulate(
         if isinstance(parameters, pd.DataFrame)
         else parameters
     )
-    parts = simulating.simulate(load_setting(setting), table, _listed(scenarios), Context())
+    parts = simulate_stage.simulate(load_setting(setting), table, _listed(scenarios), Context())
     return pd.concat(parts, ignore_index=True).astype(
         dict.fromkeys(("scenario", "indicator", "population", "age"), str)
     )
@@ -115,14 +123,14 @@ def simulate(
 
 def total(runs: Sequence[str | Path]) -> pd.DataFrame:
     """The impacts of several runs together."""
-    table = totals.total(folders := [RunFolder(run) for run in runs])
-    return _judged(table, totals.pooled_verdict(folders))
+    table = total_stage.total(folders := [RunFolder(run) for run in runs])
+    return _judged(table, total_stage.pooled_verdict(folders))
 
 
 def write_report(run: str | Path) -> Path:
     """Writes the run's report, and returns the page's path."""
     with reopened(folder := RunFolder(run)) as setting:
-        page = reporting.report(folder, setting, Context())
+        page = report_stage.report(folder, setting, Context())
     repeat_problems(Verdict.of(folder.record()))
     return page
 
@@ -133,7 +141,7 @@ def to_arviz(run: str | Path) -> Any:
         import arviz
     except ImportError:
         raise InputError("to_arviz needs ArviZ: install hivmod with its extra, [arviz].") from None
-    chains = fitting.posterior_chains(RunFolder(run))
+    chains = fit_stage.posterior_chains(RunFolder(run))
     groups = {
         "posterior": chains,
         "sample_stats": {"total_log_likelihood": chains.pop("log_likelihood")},

@@ -20,7 +20,7 @@ from hivmod.inputs.settings import load_setting
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.shiny90.tables import SURVEY_COLUMNS, programme_targets, survey_targets
 from hivmod.reading.files import InputFile
-from hivmod.stages.life_tables import of_runs
+from hivmod.stages.life_table import of_runs
 
 
 @pytest.fixture

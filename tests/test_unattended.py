@@ -22,7 +22,7 @@ from hivmod.batch.workers import allowed_cores
 from hivmod.calibration.finding import adaptive
 from hivmod.calibration.weighing import smc
 from hivmod.errors import InputError
-from hivmod.stages import opening
+from hivmod.stages.common import opening
 from hivmod.store import checkpoints
 from hivmod.store.folder import RunFolder
 

@@ -1,1 +1,1 @@
-"""The pipeline: each stage joins inputs, calibration or analysis to a run folder."""
+"""The pipeline: a module for each command, named as its twin in cli/ is."""

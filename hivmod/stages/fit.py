@@ -23,12 +23,12 @@ from hivmod.errors import HivmodError, IncompleteError, InputError
 from hivmod.inputs.options import FitOptions
 from hivmod.inputs.settings import Setting
 from hivmod.reading.documents import validated
-from hivmod.stages.context import Context
-from hivmod.stages.drift import ModelChangedError, require_same_likelihoods
-from hivmod.stages.judging import current_posterior, current_verdict
-from hivmod.stages.opening import edited_defaults
-from hivmod.stages.sampling import require_fits
-from hivmod.stages.searching import search_summary
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
+from hivmod.stages.common.judging import current_posterior, current_verdict
+from hivmod.stages.common.opening import edited_defaults
+from hivmod.stages.common.searching import search_summary
+from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.fingerprint import code_fingerprint

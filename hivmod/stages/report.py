@@ -19,11 +19,12 @@ from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.report.results import KIND, Results, ScenarioResults
-from hivmod.stages import replaying
-from hivmod.stages.context import Context
-from hivmod.stages.drift import by_other_code, changed_sources
-from hivmod.stages.judging import current_posterior, current_verdict
-from hivmod.stages.life_tables import of_runs
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.drift import by_other_code, changed_sources
+from hivmod.stages.common.judging import current_posterior, current_verdict
+from hivmod.stages.life_table import of_runs
+from hivmod.stages.scenario import baseline_kinds, refresh
+from hivmod.stages.scenario import scenario as replay_scenarios
 from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.tables import write_table
@@ -36,9 +37,9 @@ def report(folder: RunFolder, setting: Setting, context: Context) -> Path:
     with context.here():
         current_verdict(folder, setting)
     if freshness.scenario_state(folder, folder.record(), freshness.DONE) != freshness.DONE:
-        replaying.scenario(folder, setting, (), context)
+        replay_scenarios(folder, setting, (), context)
     elif by_other_code(folder.record(), setting):
-        replaying.refresh(folder, setting, context)
+        refresh(folder, setting, context)
     with folder.editing() as record:
         record["stages"]["changed_sources"] = list(changed_sources(folder, record))
         if not record["stages"]["changed_sources"]:
@@ -182,7 +183,7 @@ def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults |
         return None  # The model has no such routes, or the setting not those years.
     size = min(len(posterior), _ATTRIBUTION_DRAWS)
     chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
-    kinds = replaying.baseline_kinds(setting) + [
+    kinds = baseline_kinds(setting) + [
         x for one in scenarios for x in impacts.kinds_needed(setting.model, one)
     ]
     replay = Replay(

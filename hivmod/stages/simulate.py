@@ -13,7 +13,7 @@ from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
 from hivmod.reading.files import InputFile
-from hivmod.stages.context import Context
+from hivmod.stages.common.context import Context
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from hivmod.errors import IncompleteError, InputError
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
 from hivmod.inputs.scenarios import Scenario, load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
-from hivmod.stages.context import Context
-from hivmod.stages.drift import by_other_code, changed_impacts
-from hivmod.stages.judging import current_posterior, current_verdict
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.drift import by_other_code, changed_impacts
+from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.store import freshness
 from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import RunFolder

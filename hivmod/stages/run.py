@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from hivmod.stages.context import Context
-from hivmod.stages.fitting import fit
-from hivmod.stages.opening import Request, opened
-from hivmod.stages.replaying import Impacts, scenario
-from hivmod.stages.reporting import report
-from hivmod.stages.sampling import sample
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.opening import Request, opened
+from hivmod.stages.fit import fit
+from hivmod.stages.report import report
+from hivmod.stages.sample import sample
+from hivmod.stages.scenario import Impacts, scenario
 from hivmod.store.folder import RunFolder
 
 

@@ -16,7 +16,7 @@ from hivmod.inputs.options import SampleOptions
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.reading.documents import validated
-from hivmod.stages.drift import changed_sources
+from hivmod.stages.common.drift import changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import FORMAT, Record, RunFolder
 from hivmod.store.inputs import changed_inputs, has_comparisons, store_setting, stored_setting

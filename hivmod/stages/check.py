@@ -15,7 +15,7 @@ from hivmod.inputs.scenarios import Scenario, load_with_scenarios, warnings_of
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
 from hivmod.models.evidence import Target
-from hivmod.stages.opening import DEFAULT_SEED
+from hivmod.stages.common.opening import DEFAULT_SEED
 from hivmod.verdict.plausibility import slips_of_unit
 from hivmod.verdict.rules import forewarnings
 

@@ -16,8 +16,8 @@ from hivmod.calibration.streams import Stream, generator
 from hivmod.digests import digest
 from hivmod.errors import NoFitError
 from hivmod.inputs.settings import Setting
-from hivmod.stages.context import Context
-from hivmod.stages.opening import require_same_code, same_code
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.opening import require_same_code, same_code
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import Stock, chunk_path, read_summaries, take_stock, write_chunk

@@ -18,8 +18,8 @@ from hivmod.errors import IncompleteError
 from hivmod.inputs.settings import Setting
 from hivmod.models.indicators import Measure
 from hivmod.models.readout import Readout
-from hivmod.stages import drift
-from hivmod.stages.searching import search_summary
+from hivmod.stages.common import drift
+from hivmod.stages.common.searching import search_summary
 from hivmod.store import freshness
 from hivmod.store.fingerprint import code_fingerprint, is_plug_in
 from hivmod.store.folder import Record, RunFolder

@@ -14,9 +14,9 @@ from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import outcomes
-from hivmod.stages.drift import changed_sources
-from hivmod.stages.judging import current_posterior, current_verdict
-from hivmod.stages.replaying import baseline_kinds, require_current_scenarios
+from hivmod.stages.common.drift import changed_sources
+from hivmod.stages.common.judging import current_posterior, current_verdict
+from hivmod.stages.scenario import baseline_kinds, require_current_scenarios
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import stored_setting
 from hivmod.verdict.checks import Verdict, listed

@@ -8,7 +8,7 @@ from hivmod.atomic import write_bytes
 from hivmod.batch import slurm
 from hivmod.errors import IncompleteError
 from hivmod.inputs.scenarios import load_scenarios
-from hivmod.stages.opening import (
+from hivmod.stages.common.opening import (
     Request,
     edited_defaults,
     opened,
