@@ -10,8 +10,8 @@ from hivmod.engine.schemes import STABILISED2, STABILISED3_LONG
 from hivmod.engine.system import Parameters
 from hivmod.models.atlas.demography import group_shares
 from hivmod.models.atlas.states import GROUPS
-from hivmod.models.national.groups import Age
-from hivmod.models.national.mixing import pairings
+from hivmod.models.risk_groups.groups import Age
+from hivmod.models.risk_groups.mixing import pairings
 
 
 def build(source, *flags):

@@ -16,6 +16,7 @@ from hivmod.engine.solver import Solver
 from hivmod.engine.system import Parameters
 from hivmod.inputs.settings import Setting, Source, build_setting
 from hivmod.inputs.solvers import Purpose, solver_for
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import Target
 from hivmod.models.readout import Readout
 
@@ -297,7 +298,7 @@ class Problem:
         """A smooth density for finding the mode: double precision, and blind to the intervals."""
         parameters, model = self.prior.from_normal(z), self.setting.model
         values = self.fine_values(parameters)
-        if model.has_joint_prior:
+        if isinstance(model, HasJointPrior):
             log_prior = model.log_prior(
                 Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
             )

@@ -17,6 +17,7 @@ from hivmod.inputs import bundled
 from hivmod.inputs.options import FitOptions, SampleOptions
 from hivmod.inputs.priors import Prior, parse_prior
 from hivmod.inputs.targets import read_targets
+from hivmod.models.abilities import HasJointPrior, HasOwnPriors, HasOwnTargets
 from hivmod.models.contract import Model
 from hivmod.models.data import Section
 from hivmod.models.evidence import Target
@@ -259,11 +260,12 @@ def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
         problems.extend(f"{file}: {problem}" for problem in model.problems(ranges, years))
     read = source.targets and problems.attempt(read_targets, source.targets, model, years)
     targets, warnings = read or ([], [])
-    targets = [*targets, *model.own_targets]
+    if isinstance(model, HasOwnTargets):
+        targets, warnings = [*targets, *model.own_targets], [*warnings, *model.warnings]
     title = head.title or source.name
     setting = Setting(
         *(source, title, head.model, model, years, head.refine, priors, targets),
-        *(head.sample, head.fit, head.results, [*warnings, *model.warnings]),
+        *(head.sample, head.fit, head.results, warnings),
     )
     if problems:
         raise FlawedSettingError(problems, setting)
@@ -284,12 +286,12 @@ def _model(head: _Head, source: Source) -> Model:
 
 def _priors(head: _Head, model: Model, file: str, problems: _Problems) -> dict[str, Prior]:
     names = model.parameter_names
-    written = {**model.own_priors, **head.priors}
+    written = {**(model.own_priors if isinstance(model, HasOwnPriors) else {}), **head.priors}
     absent = [name for name in names if name not in written]
     for name in written:
         if name not in names:
             problems.append(f"{file}: priors.{name}: {unknown('parameter', name, names)}")
-        elif model.has_joint_prior and isinstance(head.priors.get(name), dict):
+        elif isinstance(model, HasJointPrior) and isinstance(head.priors.get(name), dict):
             problems.append(
                 f"{file}: priors.{name}: this model has its own joint prior; a value can only "
                 "be fixed."

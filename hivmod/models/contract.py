@@ -15,9 +15,7 @@ from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.schemes import Stepping
 from hivmod.engine.system import Moment, Parameters, System
-from hivmod.models.cohorts import Cohorts
 from hivmod.models.data import Section, curves_in
-from hivmod.models.evidence import Target
 from hivmod.models.indicators import INDICATORS, Indicator
 from hivmod.models.levers import Lever, Site
 from hivmod.models.parameters import Parameter
@@ -39,7 +37,10 @@ class Population:
 
 
 class Model(System, ABC):
-    """Equations, with the declarations that let the pipeline calibrate and replay them."""
+    """Equations, with the declarations that let the pipeline calibrate and replay them.
+
+    `abilities` has what a model may add.
+    """
 
     title: ClassVar[str]
     # The schema of a setting's [data].
@@ -59,22 +60,12 @@ class Model(System, ABC):
     ages: Sequence[tuple[int, int]] = ()
     # Bands that results are given for, besides all ages and those of the targets.
     reported_ages: Sequence[str] = ()
-    # Whether the report includes the life table of `cohorts`.
-    reports_life_table: bool = False
     # The keys of `observe`'s result.
     stocks: Sequence[str]
     # Indicators that only this model has, or that it defines in its own way.
     own_indicators: Sequence[Indicator] = ()
     levers: Sequence[Lever] = ()
     partnerships: Sequence[str] = ()
-    # For a model that brings its own priors, as a setting would write them, or its own data.
-    own_priors: Mapping[str, Any] = {}
-    # If set, `log_prior` is the prior, and `own_priors` only centre and scale the search for its
-    # mode.
-    has_joint_prior: bool = False
-    own_targets: Sequence[Target] = ()
-    warnings: Sequence[str] = ()
-
     # Stocks of year Y are read at Y + this.
     reading_offset: float = 0.0
     # When each mechanism can first act: a date, or the parameter that holds it.
@@ -90,14 +81,6 @@ class Model(System, ABC):
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
         """Reasons to discard draws without running them, and which draws each one hits."""
         return {}
-
-    def log_prior(self, p: Parameters) -> Number:
-        """The joint prior's log density, for a model that has one."""
-        raise NotImplementedError
-
-    def cohorts(self, now: Moment, flows: Flows) -> Sequence[Cohorts]:
-        """For the life table: each group's newly infected, under the rates of this moment."""
-        return ()
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         """Conflicts between the data, the limits of the parameters and the simulated years."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from hivmod.analysis.impacts import quantiles
 from hivmod.analysis.life_table import INDICATORS
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import Target
 from hivmod.models.indicators import Indicator
 from hivmod.report import drawing
@@ -257,7 +258,10 @@ def life_table(results: Results) -> Iterator[Picture]:
 
 def priors(results: Results) -> Iterator[Picture]:
     """A joint prior has no scale for one parameter, so those are drawn on their own."""
-    joint, interval = results.setting.model.has_joint_prior, results.setting.results.interval
+    joint, interval = (
+        isinstance(results.setting.model, HasJointPrior),
+        results.setting.results.interval,
+    )
     table = results.posterior[list(results.prior_quantiles)] if joint else results.prior_quantiles
     if table.empty:
         return

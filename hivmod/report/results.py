@@ -12,6 +12,7 @@ from hivmod.analysis.impacts import quantiles
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import JointPrior
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.outcomes import Outcome, outcomes
 
 KIND = ["indicator", "population", "age"]
@@ -123,7 +124,7 @@ class Results:
                 "meaning": [x.meaning for x in model.parameters],
                 "unit": [x.unit for x in model.parameters],
                 "prior": [
-                    "joint" if model.has_joint_prior and not x.fixed else str(x)
+                    "joint" if isinstance(model, HasJointPrior) and not x.fixed else str(x)
                     for x in priors.values()
                 ],
                 "median": median,

@@ -14,6 +14,7 @@ from hivmod.inputs.options import parse_count
 from hivmod.inputs.scenarios import Scenario, load_with_scenarios, warnings_of
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import Target
 from hivmod.stages.common.opening import DEFAULT_SEED
 from hivmod.verdict.plausibility import slips_of_unit
@@ -36,7 +37,7 @@ def check(
     setting, loaded = load_with_scenarios(reference, targets, scenarios)
     setting.require_targets()
     found = understood(setting, [one for _, found in loaded for one in found])
-    tried = count and not setting.model.has_joint_prior
+    tried = count and not isinstance(setting.model, HasJointPrior)
     fits = setting.sample.fits if setting.sample.method == "adaptive" else None
     tested = trial(setting, count, DEFAULT_SEED if seed is None else seed) if tried else None
     warnings = [

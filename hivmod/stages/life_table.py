@@ -15,7 +15,7 @@ from hivmod.arrays import Floats
 from hivmod.errors import InputError
 from hivmod.inputs.life_tables import read_cohorts
 from hivmod.inputs.settings import Setting
-from hivmod.models.contract import Model
+from hivmod.models.abilities import HasLifeTable
 from hivmod.stages.common.judging import current_posterior, repeat_problems
 from hivmod.stages.total import pooled_verdict
 from hivmod.store.folder import RunFolder
@@ -79,16 +79,12 @@ def of_tables(folder: Path, like_first90: bool) -> tuple[pd.DataFrame, pd.DataFr
     )
 
 
-def has_life_table(model: Model) -> bool:
-    return type(model).cohorts is not Model.cohorts
-
-
 def of_runs(
     fitted: Sequence[tuple[Setting, pd.DataFrame]], like_first90: bool = False, every: int = 1
 ) -> pd.DataFrame:
     """Medians and intervals by year, population and age, pooled over the runs' infections."""
     setting = fitted[0][0]
-    if not has_life_table(setting.model) or any(
+    if not isinstance(setting.model, HasLifeTable) or any(
         other.model_name != setting.model_name for other, _ in fitted
     ):
         raise InputError(
@@ -126,6 +122,7 @@ def _strata(
     setting: Setting, posterior: pd.DataFrame, years: range, size: int, like_first90: bool
 ) -> list[list[Strata]]:
     model = setting.model
+    assert isinstance(model, HasLifeTable)
     chosen = posterior.iloc[equally_weighted(posterior["weight"].to_numpy(), size)]
     replayer = Replayer(setting, [("population", "all", model.all_ages)], with_levers=False)
     replay = Replay(replayer, chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy())

@@ -18,6 +18,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasLifeTable
 from hivmod.report.results import KIND, Results, ScenarioResults
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_sources
@@ -106,7 +107,8 @@ def _results(
     attribution = (
         None if (table["outcome"] == "attributable_pct").any() else _attribution(setting, posterior)
     )
-    life_table = of_runs([(setting, posterior)]) if setting.model.reports_life_table else None
+    has_table = isinstance(setting.model, HasLifeTable) and setting.model.reports_life_table
+    life_table = of_runs([(setting, posterior)]) if has_table else None
     return Results(setting, record, posterior, baseline, scenarios, attribution, life_table)
 
 

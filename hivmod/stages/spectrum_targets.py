@@ -5,6 +5,7 @@ import pandas as pd
 from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.targets import COLUMNS
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import PLACEHOLDER_WIDTHS
 from hivmod.models.shiny90.epidemic import epidemic
 from hivmod.models.shiny90.strata import FIRST_AGE
@@ -18,7 +19,7 @@ _YEARS_PROJECTED = 5
 def spectrum_targets(file: Projection, setting: Setting) -> pd.DataFrame:
     """Every fifth year from 1990. A model without ages gets those of 15-49."""
     model = setting.model
-    if model.has_joint_prior:
+    if isinstance(model, HasJointPrior):
         raise InputError(
             "--from-spectrum goes alone, or with --from and a transmission model's setting."
         )

@@ -62,7 +62,9 @@ def differences(stored: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
 def code_fingerprint(model: type) -> str:
     """Of the source that decides a chunk's content: the engine, the samplers and the models."""
     paths = [
-        p for part in ("engine", "calibration", "models") for p in (_PACKAGE / part).rglob("*.py")
+        p
+        for part in ("engine", "spectrum", "calibration", "models")
+        for p in (_PACKAGE / part).rglob("*.py")
     ]
     if is_plug_in(model):
         own = Path(inspect.getfile(model))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hivmod.calibration.priors import JointPrior
+from hivmod.models.abilities import HasJointPrior
 from hivmod.verdict.checks import NOTE, OK, PROBLEM, Check, listed
 from hivmod.verdict.fitted import Fitted
 from hivmod.verdict.origins import origin
@@ -14,7 +15,7 @@ _EDGE = 0.05
 
 
 def edges(fit: Fitted) -> Iterator[Check]:
-    if fit.setting.model.has_joint_prior or not fit.setting.free:
+    if isinstance(fit.setting.model, HasJointPrior) or not fit.setting.free:
         return
     prior = JointPrior(fit.setting.priors)
     unit = prior.to_unit(fit.posterior[prior.names].to_numpy(), np.random.default_rng(0))

@@ -10,8 +10,8 @@ from hivmod.engine.system import Moment
 from hivmod.models import levers
 from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, Care, Census, People
-from hivmod.models.national.groups import KEY_POPULATIONS, MSM, WOMEN, Age, Group, sex
-from hivmod.models.national.progression import Stage, art_start_rate
+from hivmod.models.risk_groups.groups import KEY_POPULATIONS, MSM, WOMEN, Age, Group, sex
+from hivmod.models.risk_groups.progression import Stage, art_start_rate
 
 
 def suppression(data: AtlasData, now: Moment, group: str) -> Number:

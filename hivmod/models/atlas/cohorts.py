@@ -8,8 +8,8 @@ from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import GROUPS, Care, Census, People
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell
-from hivmod.models.national.groups import AGES, Age
-from hivmod.models.national.progression import INFECTED, Stage, untreated_years
+from hivmod.models.risk_groups.groups import AGES, Age
+from hivmod.models.risk_groups.progression import INFECTED, Stage, untreated_years
 
 _HISTORIES = (Care.NEVER_TESTED, Care.EVER_TESTED)
 

@@ -7,26 +7,24 @@ from hivmod.engine.system import Moment, Parameters
 from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import GROUPS, Care, Census, People
 from hivmod.models.contract import Cell
-from hivmod.models.national import demography as national
-from hivmod.models.national.groups import Age, Group
-from hivmod.models.national.progression import Stage, untreated_years
+from hivmod.models.risk_groups import demography as shared
+from hivmod.models.risk_groups.groups import Age, Group
+from hivmod.models.risk_groups.progression import Stage, untreated_years
 
 
 def group_shares(data: AtlasData, p: Parameters) -> dict[Group, Number]:
     fsw = data.demography.female_share * p.fsw_share
-    return national.group_shares(data.demography, p, {Group.FSW: fsw})
+    return shared.group_shares(data.demography, p, {Group.FSW: fsw})
 
 
 def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:
-    national.age_and_die(now, flows, census.everyone)
-    national.turn_over(now, flows, census.everyone, census.active)
+    shared.age_and_die(now, flows, census.everyone)
+    shared.turn_over(now, flows, census.everyone, census.active)
     deaths = _progress(now, flows, census)
     for group in GROUPS:
         immigrants = _immigrate(data, now, flows, census, group)
         died = total(deaths[Cell(group, age)] for age in Age)
-        national.recruit(
-            data.demography, now, flows, group, census.active, died, immigrants, People
-        )
+        shared.recruit(data.demography, now, flows, group, census.active, died, immigrants, People)
 
 
 def _progress(now: Moment, flows: Flows, census: Census) -> dict[Cell, Number]:
@@ -48,8 +46,8 @@ def _progress(now: Moment, flows: Flows, census: Census) -> dict[Cell, Number]:
 def _immigrate(data: AtlasData, now: Moment, flows: Flows, census: Census, group: Group) -> Number:
     """Migrants arrive at 25-49, never tested, with their group's mix of stages over all ages."""
     rate = now.p.migration_rate * data.demography.age_shares[Age.FROM_25]
-    not_active = now.state[national.NotYetActive(group)]
+    not_active = now.state[shared.NotYetActive(group)]
     flows.enter(People(group, Age.FROM_25), rate * not_active)
     for stage, people in census.by_stage.items():
-        flows.enter(People(group, Age.FROM_25, stage), rate * national.group_size(people, group))
-    return rate * (national.group_size(census.active, group) + not_active)
+        flows.enter(People(group, Age.FROM_25, stage), rate * shared.group_size(people, group))
+    return rate * (shared.group_size(census.active, group) + not_active)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator
 
 from hivmod.models.data import ROUNDING, Amount, Positive, Real, Section, Share, ShareCurve
-from hivmod.models.national.data import SHARED_PARAMETERS, ByBand, BySex, NationalData
 from hivmod.models.parameters import count, date, percentile, ratio, share
+from hivmod.models.risk_groups.data import SHARED_PARAMETERS, ByBand, BySex, NationalData
 
 PARAMETERS = (
     *SHARED_PARAMETERS.values(),

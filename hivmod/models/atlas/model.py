@@ -26,8 +26,8 @@ from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model
 from hivmod.models.data import curves_in
 from hivmod.models.levers import SHARED_LEVERS
-from hivmod.models.national import demography as national
-from hivmod.models.national import groups, mixing
+from hivmod.models.risk_groups import demography as shared
+from hivmod.models.risk_groups import groups, mixing
 
 
 class Atlas(Model):
@@ -43,7 +43,7 @@ class Atlas(Model):
     partnerships = mixing.PARTNERSHIPS
     compartments = (
         *(people for cell in compartments(frozenset({SELF_TESTING})).values() for people in cell),
-        *(national.NotYetActive(group) for group in GROUPS),
+        *(shared.NotYetActive(group) for group in GROUPS),
         *(self_testing.Eligible(channel) for channel in self_testing.CHANNELS),
     )
     stocks = (
@@ -56,6 +56,7 @@ class Atlas(Model):
         *("self_tests", "false_reactive_tests", "false_negative_tests"),
     )
     reading_offset = 0.5
+    reports_life_table = False
     seeding_date = "epidemic_start"
 
     def __init__(self, data: AtlasData) -> None:
@@ -70,7 +71,7 @@ class Atlas(Model):
 
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
         fsw = self.data.demography.female_share * p.fsw_share
-        return national.discarded(self.data.demography, p, fsw)
+        return shared.discarded(self.data.demography, p, fsw)
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)
@@ -80,10 +81,10 @@ class Atlas(Model):
 
     def initial(self, p: Parameters) -> Mapping[Any, Number]:
         shares = demography.group_shares(self.data, p)
-        return national.initial(self.data.demography, p, shares, People)
+        return shared.initial(self.data.demography, p, shares, People)
 
     def seed(self, now: Moment) -> Mapping[Any, Number]:
-        return national.seed(now, Census(now).everyone)
+        return shared.seed(now, Census(now).everyone)
 
     def flows(self, now: Moment, flows: Flows) -> None:
         census = Census(now)
@@ -105,8 +106,8 @@ class Atlas(Model):
         )
         on_art = count(lambda x: x.care == Care.ON_ART)
         return {
-            "people": national.with_not_yet_active(now, count(lambda x: True)),
-            "uninfected": national.with_not_yet_active(now, count(lambda x: not x.infected)),
+            "people": shared.with_not_yet_active(now, count(lambda x: True)),
+            "uninfected": shared.with_not_yet_active(now, count(lambda x: not x.infected)),
             "plhiv": count(lambda x: x.infected),
             "diagnosed": count(lambda x: x.diagnosed),
             "undiagnosed": count(lambda x: x.infected and not x.diagnosed),

@@ -9,8 +9,8 @@ from hivmod.engine.system import Moment
 from hivmod.models.atlas.inputs import AtlasData, Channel
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census, People
 from hivmod.models.levers import SELF_TESTS, Lever
-from hivmod.models.national.groups import BAND, MSM, Age, Group
-from hivmod.models.national.progression import Stage
+from hivmod.models.risk_groups.groups import BAND, MSM, Age, Group
+from hivmod.models.risk_groups.progression import Stage
 
 BANDS = tuple(dict.fromkeys(BAND.values()))
 CHANNELS = {"fsw": (Group.FSW,), "msm": MSM}

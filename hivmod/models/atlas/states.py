@@ -9,8 +9,8 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.maths import total
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
-from hivmod.models.national.groups import Age, Group
-from hivmod.models.national.progression import Stage
+from hivmod.models.risk_groups.groups import Age, Group
+from hivmod.models.risk_groups.progression import Stage
 
 GROUPS: tuple[Group, ...] = tuple(group for group in Group if group is not Group.FSW_ANAL)
 CELLS = tuple(Cell(group, age) for group in GROUPS for age in Age)

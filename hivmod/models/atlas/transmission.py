@@ -10,11 +10,11 @@ from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census
 from hivmod.models.contract import Cell
 from hivmod.models.levers import SUSCEPTIBILITY, capped_force
-from hivmod.models.national import mixing
-from hivmod.models.national.groups import WOMEN, Age
-from hivmod.models.national.mixing import Kind, Pairing
-from hivmod.models.national.progression import Stage
 from hivmod.models.risk import Acts, partnership_risk
+from hivmod.models.risk_groups import mixing
+from hivmod.models.risk_groups.groups import WOMEN, Age
+from hivmod.models.risk_groups.mixing import Kind, Pairing
+from hivmod.models.risk_groups.progression import Stage
 
 
 def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:

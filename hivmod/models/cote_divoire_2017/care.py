@@ -9,8 +9,8 @@ from hivmod.models.contract import Cell
 from hivmod.models.cote_divoire_2017.inputs import Data2017
 from hivmod.models.cote_divoire_2017.states import Care, People, count
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING
-from hivmod.models.national.groups import KEY_POPULATIONS, MSM, SEX_WORKERS, Age, Group, sex
-from hivmod.models.national.progression import Stage, art_start_rate
+from hivmod.models.risk_groups.groups import KEY_POPULATIONS, MSM, SEX_WORKERS, Age, Group, sex
+from hivmod.models.risk_groups.progression import Stage, art_start_rate
 
 CD4_STAGES = tuple(stage for stage in Stage if stage > Stage.ACUTE)
 

@@ -9,9 +9,9 @@ from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
 from hivmod.models.cote_divoire_2017.inputs import Data2017
 from hivmod.models.cote_divoire_2017.states import EVERYONE, MEMBERS, People
-from hivmod.models.national import demography as national
-from hivmod.models.national.groups import Age, Group
-from hivmod.models.national.progression import Stage, untreated_years
+from hivmod.models.risk_groups import demography as shared
+from hivmod.models.risk_groups.groups import Age, Group
+from hivmod.models.risk_groups.progression import Stage, untreated_years
 
 
 def fsw_share(data: Data2017, p: Parameters) -> Number:
@@ -22,12 +22,12 @@ def fsw_share(data: Data2017, p: Parameters) -> Number:
 def group_shares(data: Data2017, p: Parameters) -> dict[Group, Number]:
     fsw = fsw_share(data, p)
     sex_workers = {Group.FSW: fsw * (1 - p.fsw_anal_share), Group.FSW_ANAL: fsw * p.fsw_anal_share}
-    return national.group_shares(data.demography, p, sex_workers)
+    return shared.group_shares(data.demography, p, sex_workers)
 
 
 def add_flows(data: Data2017, now: Moment, flows: Flows, active: Mapping[Cell, Number]) -> None:
-    national.age_and_die(now, flows, EVERYONE)
-    national.turn_over(now, flows, EVERYONE, active)
+    shared.age_and_die(now, flows, EVERYONE)
+    shared.turn_over(now, flows, EVERYONE, active)
     _progress(now, flows)
     for group in Group:
         # Migrants are like the group's own 25-49-year-olds, but undiagnosed.
@@ -36,7 +36,7 @@ def add_flows(data: Data2017, now: Moment, flows: Flows, active: Mapping[Cell, N
             alike = total(now.state[people] for people in MEMBERS[adults] if people.stage == stage)
             flows.enter(People(group, Age.FROM_25, stage), now.p.migration_rate * alike)
         died = total(flows.counted("deaths", Cell(group, age)) for age in Age)
-        national.recruit(
+        shared.recruit(
             data.demography,
             now,
             flows,

@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from hivmod.models.data import Amount, Curve, Positive, Real, Section, Share, ShareCurve
-from hivmod.models.national.data import SHARED_PARAMETERS, ByBand, BySex, NationalData
 from hivmod.models.parameters import count, date, percentile, rate, ratio, share
+from hivmod.models.risk_groups.data import SHARED_PARAMETERS, ByBand, BySex, NationalData
 
 PARAMETERS = (
     *SHARED_PARAMETERS.values(),

@@ -14,9 +14,9 @@ from hivmod.models.cote_divoire_2017.inputs import PARAMETERS, Data2017
 from hivmod.models.cote_divoire_2017.states import CARE, EVERYONE, Care, People, count
 from hivmod.models.data import curves_in
 from hivmod.models.levers import SELF_TESTS, levers_except
-from hivmod.models.national import demography as national
-from hivmod.models.national import groups, mixing
-from hivmod.models.national.groups import Group
+from hivmod.models.risk_groups import demography as shared
+from hivmod.models.risk_groups import groups, mixing
+from hivmod.models.risk_groups.groups import Group
 
 
 class CoteDivoire2017(Model):
@@ -33,7 +33,7 @@ class CoteDivoire2017(Model):
     levers = (*levers_except(SELF_TESTS), pregnancy.PMTCT)
     partnerships = mixing.PARTNERSHIPS
     usual_outcomes = ("infant_infections_averted_pct", "diagnosed_pp")
-    compartments = (*EVERYONE, *(national.NotYetActive(group) for group in Group))
+    compartments = (*EVERYONE, *(shared.NotYetActive(group) for group in Group))
     stocks = ("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed")
     counters = (
         "infections",
@@ -60,7 +60,7 @@ class CoteDivoire2017(Model):
         )
 
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
-        return national.discarded(self.data.demography, p, demography.fsw_share(self.data, p))
+        return shared.discarded(self.data.demography, p, demography.fsw_share(self.data, p))
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)
@@ -76,12 +76,12 @@ class CoteDivoire2017(Model):
                 )
 
     def initial(self, p: Parameters) -> Mapping[Any, Number]:
-        return national.initial(
+        return shared.initial(
             self.data.demography, p, demography.group_shares(self.data, p), People
         )
 
     def seed(self, now: Moment) -> Mapping[Any, Number]:
-        return national.seed(now, EVERYONE)
+        return shared.seed(now, EVERYONE)
 
     def flows(self, now: Moment, flows: Flows) -> None:
         active = count(now, lambda x: True)
@@ -93,8 +93,8 @@ class CoteDivoire2017(Model):
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
         return {
-            "people": national.with_not_yet_active(now, count(now, lambda x: True)),
-            "uninfected": national.with_not_yet_active(now, count(now, lambda x: not x.infected)),
+            "people": shared.with_not_yet_active(now, count(now, lambda x: True)),
+            "uninfected": shared.with_not_yet_active(now, count(now, lambda x: not x.infected)),
             "plhiv": count(now, lambda x: x.infected),
             "diagnosed": count(now, lambda x: x.care != Care.UNDIAGNOSED),
             "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),

@@ -10,8 +10,8 @@ from hivmod.models.cote_divoire_2017.care import extended
 from hivmod.models.cote_divoire_2017.inputs import Data2017
 from hivmod.models.cote_divoire_2017.states import CARE, MEMBERS, Care, People
 from hivmod.models.levers import ART_INITIATION, TESTING, Lever
-from hivmod.models.national.groups import WOMEN, YOUNG, Age, Group
-from hivmod.models.national.progression import Stage
+from hivmod.models.risk_groups.groups import WOMEN, YOUNG, Age, Group
+from hivmod.models.risk_groups.progression import Stage
 
 PMTCT = Lever("pmtct", "Share of mothers found at antenatal care who get prophylaxis or treatment")
 

@@ -8,8 +8,8 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.maths import total
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
-from hivmod.models.national.groups import Age, Group
-from hivmod.models.national.progression import Stage
+from hivmod.models.risk_groups.groups import Age, Group
+from hivmod.models.risk_groups.progression import Stage
 
 # Testing and ART, which start during a run.
 CARE = "care"

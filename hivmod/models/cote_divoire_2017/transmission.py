@@ -12,11 +12,11 @@ from hivmod.models.cote_divoire_2017.demography import group_shares
 from hivmod.models.cote_divoire_2017.inputs import Data2017
 from hivmod.models.cote_divoire_2017.states import People, count
 from hivmod.models.levers import SUSCEPTIBILITY
-from hivmod.models.national import mixing
-from hivmod.models.national.groups import WOMEN, Age, Group
-from hivmod.models.national.mixing import Kind, Pairing
-from hivmod.models.national.progression import Stage
 from hivmod.models.risk import Acts, partnership_risk
+from hivmod.models.risk_groups import mixing
+from hivmod.models.risk_groups.groups import WOMEN, Age, Group
+from hivmod.models.risk_groups.mixing import Kind, Pairing
+from hivmod.models.risk_groups.progression import Stage
 
 
 def add_flows(data: Data2017, now: Moment, flows: Flows, active: Mapping[Cell, Number]) -> None:

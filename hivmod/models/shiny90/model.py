@@ -3,7 +3,7 @@
 Spectrum's year Y is the time from Y to Y + 1, and its state is read at the end of that.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from hivmod.engine.system import Moment, Parameters
 from hivmod.errors import InputError
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model, Population
+from hivmod.models.evidence import Target
 from hivmod.models.indicators import Indicator
 from hivmod.models.levers import TESTING
 from hivmod.models.shiny90 import rates, testing
@@ -73,7 +74,8 @@ class Shiny90(Model):
     reading_offset = 1.0
     reports_life_table = True
     is_discrete = True
-    has_joint_prior = True
+    own_targets: Sequence[Target] = ()
+    warnings: Sequence[str] = ()
 
     def __init__(
         self,
@@ -85,7 +87,9 @@ class Shiny90(Model):
         """Without a Spectrum file it can be described, but not run."""
         super().__init__(data)
         self.parameters = rates.parameters(data)
-        self.own_priors = {name: {"normal": [mean, 1]} for name, mean in rates.start(data).items()}
+        self.own_priors: Mapping[str, Any] = {
+            name: {"normal": [mean, 1]} for name, mean in rates.start(data).items()
+        }
         if spectrum is None:
             return
         self.projection = file = read_projection(spectrum)

@@ -15,6 +15,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.options import SampleOptions
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasJointPrior
 from hivmod.reading.documents import validated
 from hivmod.stages.common.drift import changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
@@ -207,7 +208,7 @@ def _sample_options(request: Request, stored: Mapping[str, Any]) -> dict[str, An
     sizes = _SIZES[options.method]
     if stray := sorted(asked.keys() - {"method", *sizes}):
         raise InputError(f"--{stray[0]} does not go with --method {options.method}.")
-    if options.method != "none" and request.setting.model.has_joint_prior:
+    if options.method != "none" and isinstance(request.setting.model, HasJointPrior):
         raise InputError(
             f"{request.setting.title} has no intervals to screen by; use `hivmod run`."
         )

@@ -9,9 +9,9 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
-from hivmod.models.national.data import Demography
-from hivmod.models.national.groups import AGES, MSM, SEX_WORKERS, Age, Group, sex
-from hivmod.models.national.progression import Stage
+from hivmod.models.risk_groups.data import Demography
+from hivmod.models.risk_groups.groups import AGES, MSM, SEX_WORKERS, Age, Group, sex
+from hivmod.models.risk_groups.progression import Stage
 
 AGEING = [1 / (last - first + 1) for first, last in AGES]
 

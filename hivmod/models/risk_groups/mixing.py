@@ -16,8 +16,8 @@ from hivmod.engine.maths import per, power, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
 from hivmod.models.levers import changed_condom_use, changed_exposure
-from hivmod.models.national.data import NationalData
-from hivmod.models.national.groups import MSM, OTHER_WOMEN, SEX_WORKERS, WOMEN, Age, Group
+from hivmod.models.risk_groups.data import NationalData
+from hivmod.models.risk_groups.groups import MSM, OTHER_WOMEN, SEX_WORKERS, WOMEN, Age, Group
 
 PARTNERSHIPS = ("commercial", "non_commercial", "between_men", "msm_with_women")
 

@@ -5,8 +5,8 @@ from typing import Annotated, Generic, TypeVar
 from pydantic import Field
 
 from hivmod.models.data import Positive, Real, Section, Share, ShareCurve, Shares
-from hivmod.models.national.groups import BAND, Age
 from hivmod.models.parameters import count, date, duration, percentile, positive, rate, ratio, share
+from hivmod.models.risk_groups.groups import BAND, Age
 
 T = TypeVar("T")
 ByAge = Annotated[Shares, Field(min_length=4, max_length=4)]

@@ -1,0 +1,56 @@
+"""Imports point one way: a folder uses only those on floors below its own."""
+
+import ast
+
+import pytest
+from helpers import ROOT
+
+# From the ground up, as in docs/architecture.md.
+FLOORS = {
+    "hivmod": [
+        {"errors", "arrays", "atomic", "digests", "spreadsheets", "settings", "targets"},
+        {"engine", "reading"},
+        {"spectrum"},
+        {"models"},
+        {"inputs"},
+        {"calibration"},
+        {"analysis"},
+        {"batch"},
+        {"store", "verdict"},
+        {"report"},
+        {"stages"},
+        {"api", "cli"},
+        {"__init__", "__main__"},
+    ],
+    "hivmod.calibration": [
+        {"diagnostics", "likelihood", "priors", "streams", "__init__"},
+        {"problem"},
+        {"moves"},
+        {"finding", "weighing"},
+    ],
+}
+
+
+def imports():
+    """Each module's name, with each name that it imports from the package."""
+    for path in [*ROOT.glob("hivmod/**/*.py"), *ROOT.glob("cli/*.py")]:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        module = ".".join(parts if parts[0] == "hivmod" else ("hivmod", *parts))
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                yield from ((module, f"{node.module}.{x.name}") for x in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((module, x.name) for x in node.names)
+
+
+@pytest.mark.parametrize("package", FLOORS)
+def test_every_import_points_down(package):
+    floor = {name: i for i, names in enumerate(FLOORS[package]) for name in names}
+    inside = [
+        (module, name, *(x.removeprefix(f"{package}.").split(".")[0] for x in (module, name)))
+        for module, name in imports()
+        if module.startswith(f"{package}.") and name.startswith(f"{package}.")
+    ]
+    assert len(inside) > 20
+    assert [(a, b) for a, b, own, used in inside if own != used and floor[used] >= floor[own]] == []
