@@ -53,6 +53,6 @@ def split_header(header: str) -> tuple[str, Unit] | None:
     for boundary in re.finditer(r"[\s_,(\[]+|(?=[%‰/])", header):
         name, rest = header[: boundary.start()], header[boundary.end() :].strip(" )]")
         # The 95% of a confidence interval is no unit.
-        if name and not name.endswith("95") and (unit := parse_unit(rest)):
+        if name and not name.rstrip().endswith("95") and (unit := parse_unit(rest)):
             return name, unit
     return None

@@ -306,6 +306,7 @@ def test_a_column_under_its_own_name_comes_first_and_a_doubtful_one_is_said():
         ("estimate,95% CI lower,95% CI upper", "12.3%,10.1%,14.5%"),
         ("Estimate (%),Lower 95% CI (%),Upper 95% CI (%)", "12.3,10.1,14.5"),
         ("estimate,IC à 95 %,unité", '"12,3","[10,1 ; 14,5]",%'),
+        ("estimate,IC 95 %", "0.123,0.101-0.145"),
         ("estimate,95% CI", "12.3%,10.1-14.5"),
         ("estimate", "12.3 [10.1–14.5%]"),
         ("estimate", '"12.3% (95% CI 10.1, 14.5)"'),
