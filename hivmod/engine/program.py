@@ -45,12 +45,14 @@ class Program:
 
     def __init__(self, build: Build, started: frozenset[str], occupied: set[Hashable]) -> None:
         self._build = build
-        self._graph = Graph()
+        self.graph = Graph()
         self._dial_positions: dict[tuple[Hashable, float | None], int] = {}
-        self._held: dict[Lanes, int] = {}
+        # Where each slowly changing expression is kept, and what each other kernel computes.
+        self.held: dict[Lanes, int] = {}
+        self.outputs: dict[int, list[Number]] = {}
         system = build.system
         parameters = {
-            name: self._graph.load("held", i, Varies.BY_DRAW)
+            name: self.graph.load("held", i, Varies.BY_DRAW)
             for i, name in enumerate(build.parameter_names)
         }
         p = Parameters(**parameters)
@@ -72,9 +74,9 @@ class Program:
             total(flows.counted(tally.quantity, cell) for cell in sorted(tally.cells))
             for tally in tallies
         ]
-        stride = length * self._graph.load("dials", loop.FRACTION, Varies.BY_STAGE)
+        stride = length * self.graph.load("dials", loop.FRACTION, Varies.BY_STAGE)
         stage = [
-            self._graph.load("base", row, Varies.BY_STAGE) + stride * change
+            self.graph.load("base", row, Varies.BY_STAGE) + stride * change
             for row, change in enumerate(changes)
         ]
         self.kernels = np.zeros(loop.KERNEL_COUNT, np.int64)
@@ -83,11 +85,15 @@ class Program:
         self._compile(loop.OBSERVE, self._observations(stocks, tallies))
         self._compile_update(loop.ADJUST, system.adjust(at_end))
         self._compile_update(loop.SEED, self._seeded(now))
-        self.held_count = len(parameters) + len(self._held)
+        self.held_count = len(parameters) + len(self.held)
         self.dials = list(self._dial_positions)
 
+    def rows_of(self, earlier: "Program") -> list[int]:
+        """Where each row of an earlier era's state lies in this one's."""
+        return [self._rows[key] for key in earlier.keys]
+
     def _clock(self, position: int) -> Lanes:
-        return self._graph.load("dials", position, Varies.BY_STEP)
+        return self.graph.load("dials", position, Varies.BY_STEP)
 
     def _dial(self, key: Hashable, default: float | None = None) -> Lanes:
         """With no default, one of the system's own time series."""
@@ -111,7 +117,7 @@ class Program:
         while True:
             state: dict[Hashable, Number] = dict.fromkeys(system.compartments, 0.0)
             for row, key in enumerate(key for key in system.compartments if key in occupied):
-                state[key] = self._graph.load("state", row, Varies.BY_STAGE)
+                state[key] = self.graph.load("state", row, Varies.BY_STAGE)
             now = replace(blank, state=state)
             system.flows(now, flows := Flows(state))
             reached = flows.reachable(
@@ -138,7 +144,7 @@ class Program:
     ) -> list[Number]:
         return [
             total(
-                self._graph.load("state", self._rows[tally], Varies.BY_STAGE)
+                self.graph.load("state", self._rows[tally], Varies.BY_STAGE)
                 for tally in tallies
                 if tally.quantity == quantity and tally.cells <= cells
             )
@@ -152,10 +158,11 @@ class Program:
         by_step = self._slower(stage, Varies.BY_STEP)
         by_draw = self._slower([*stage, *by_step], Varies.BY_DRAW)
         for kernel, nodes in ((loop.PREPARE, by_draw), (loop.HOLD, by_step)):
-            fresh = [node for node in nodes if node not in self._held]
-            first = len(self._build.parameter_names) + len(self._held)
+            fresh = [node for node in nodes if node not in self.held]
+            first = len(self._build.parameter_names) + len(self.held)
             self._link(kernel, [Store("held", first + i, x) for i, x in enumerate(fresh)], True)
-            self._held.update({node: first + i for i, node in enumerate(fresh)})
+            self.held.update({node: first + i for i, node in enumerate(fresh)})
+        self.outputs[loop.STAGE] = stage
         self._link(loop.STAGE, [Store("out", row, x) for row, x in enumerate(stage)], True)
 
     @staticmethod
@@ -164,22 +171,27 @@ class Program:
         return [node for node in walk(values, pace) if node.varies <= pace and node.op != "load"]
 
     def _compile(self, kernel: int, outputs: list[Number]) -> None:
+        self.outputs[kernel] = outputs
         self._link(kernel, [Store("out", row, value) for row, value in enumerate(outputs)])
 
     def _compile_update(self, kernel: int, sizes: Mapping[Any, Number]) -> None:
         """Update the state in place, by way of `out` so that every size is from the old state."""
         rows = [(self._rows[key], size) for key, size in sizes.items() if key in self._rows]
         if rows:
+            unchanged = (self.graph.load("state", i, Varies.BY_STAGE) for i in self._rows.values())
+            self.outputs[kernel] = list((dict(enumerate(unchanged)) | dict(rows)).values())
             stores = [Store("out", row, size) for row, size in rows] + [
-                Store("state", row, self._graph.load("out", row, Varies.BY_STAGE))
-                for row, _ in rows
+                Store("state", row, self.graph.load("out", row, Varies.BY_STAGE)) for row, _ in rows
             ]
             self._link(kernel, stores)
 
     def _link(self, kernel: int, stores: list[Store], use_held: bool = False) -> None:
+        self.kernels[kernel] = self.address(stores, use_held)
+
+    def address(self, stores: list[Store], use_held: bool) -> int:
         build = self._build
-        text = function_text(stores, self._held if use_held else {}, build.precision, build.width)
-        self.kernels[kernel] = kernel_address(text)
+        text = function_text(stores, self.held if use_held else {}, build.precision, build.width)
+        return kernel_address(text)
 
 
 def _filled(sizes: Mapping[Any, Number]) -> set[Hashable]:

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine import stepping as loop
 from hivmod.engine.program import SEEDED, Build, Program
-from hivmod.engine.schemes import Stepping
+from hivmod.engine.schemes import Scheme, Stepping
 from hivmod.engine.system import Dials
 from hivmod.engine.threads import in_parts
 
@@ -67,6 +67,31 @@ class Batch:
         return sizes
 
 
+class Stretch(NamedTuple):
+    """One march within an era, with the state before each of its actions."""
+
+    program: Program
+    scheme: Scheme
+    actions: Ints
+    table: Any
+    states: Any
+
+
+class Tape:
+    """What a reverse pass needs of a run. Its memory is used again, as it is slow to come by."""
+
+    def __init__(self) -> None:
+        self.stretches: list[Stretch] = []
+        self._memory: dict[tuple[int, ...], Any] = {}
+
+    def add(self, batch: Batch, program: Program, scheme: Scheme, actions: Ints, table: Any) -> Any:
+        shape = (len(batch.states), len(actions), *batch.states.shape[1:])
+        if (key := (len(self.stretches), *shape)) not in self._memory:
+            self._memory[key] = loop.aligned(shape, batch.states.dtype.name)
+        self.stretches.append(Stretch(program, scheme, actions, table, self._memory[key]))
+        return self._memory[key]
+
+
 class Solver:
     """Steps one system, with the kernels and the step that suit each era."""
 
@@ -113,7 +138,13 @@ class Solver:
         blocks[...] = padded.reshape(-1, build.width, count).transpose(0, 2, 1)
         return Batch(size, self._first_year, onsets, seeding_ends, blocks)
 
-    def advance(self, batch: Batch, times: Sequence[float], dials: Dials | None = None) -> Floats:
+    def advance(
+        self,
+        batch: Batch,
+        times: Sequence[float],
+        dials: Dials | None = None,
+        tape: Tape | None = None,
+    ) -> Floats:
         """Move the batch on, and read every series at the rising times: (time, series, draw).
 
         A time between steps is reached on a copy, so readings never change the trajectory.
@@ -131,9 +162,11 @@ class Solver:
             between = next((t for t in pending if t < era_ends and t not in grid), np.inf)
             route = sorted(time for time in grid if time < between)
             reached = [time for time in pending if time <= route[-1]]
-            self._march(batch, started, route, reached, dials, readings[-len(pending) :])
+            self._march(batch, started, route, reached, dials, readings[-len(pending) :], tape)
             del pending[: len(reached)]
             if between < np.inf:
+                if tape:
+                    raise ValueError(f"Cannot tape {between}: it lies between two steps.")
                 aside = [batch.time, between]
                 self._march(
                     batch.copy(), started, aside, aside[1:], dials, readings[-len(pending) :]
@@ -166,9 +199,8 @@ class Solver:
             shape = (len(batch.parameters), len(program.keys), self._build.width)
             states = loop.aligned(shape, self._dtype)
             if batch.program is not None:
-                rows = {key: row for row, key in enumerate(program.keys)}
                 states.fill(0)
-                states[:, [rows[key] for key in batch.program.keys]] = batch.states
+                states[:, program.rows_of(batch.program)] = batch.states
             batch.program, batch.states = program, states
         return program
 
@@ -180,6 +212,7 @@ class Solver:
         read_at: list[float],
         dials: Dials | None,
         readings: Any,
+        tape: Tape | None = None,
     ) -> None:
         """Step along the dates of the route, within one era."""
         fresh = batch.program is None
@@ -196,6 +229,9 @@ class Solver:
         scheme, width = self._stepping(started).scheme, self._build.width
         fractions = np.array(scheme.fractions, self._dtype)
 
+        no_tape = np.empty((0, 0, 0, 0), self._dtype)
+        taped = tape.add(batch, program, scheme, actions, table) if tape else no_tape
+
         def march(first: int, end: int) -> None:
             loop.march(self._dtype)(
                 *(program.kernels, actions, table.copy(), fractions, scheme.classical),
@@ -204,6 +240,7 @@ class Solver:
                 loop.aligned((3, len(program.keys), width), self._dtype),
                 loop.aligned((len(self._build.series), width), self._dtype),
                 readings,
+                taped,
             )
 
         in_parts(march, len(batch.states))

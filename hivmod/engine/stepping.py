@@ -1,9 +1,10 @@
-"""The loops that numba compiles: stepping blocks of draws through time, and repacking lanes.
+"""The loops that numba compiles: stepping blocks of draws through time and back, and repacking.
 
 Arrays hold blocks of draws: (block, row, lane). The loops call nothing outside this file, so its
 hash is all that their cache needs.
 """
 
+import math
 from typing import Any
 
 import numba
@@ -56,6 +57,7 @@ def _march(
     work: Any,
     seen: Any,
     readings: Any,
+    tape: Any,
 ) -> None:
     """Take each block through the whole plan while its state is in the processor's cache.
 
@@ -73,6 +75,10 @@ def _march(
         reading = 0
         for item in range(len(plan)):
             now = dials[item]
+            if len(tape):
+                kept, y = tape[block, item].ravel(), state.ravel()
+                for i in range(rows * width):
+                    kept[i] = y[i]
             if plan[item] == DO_STEP:
                 call(kernels[HOLD], held, now, state, state, state)
                 source = state
@@ -101,6 +107,88 @@ def _march(
                 call(kernel, held, now, state, state, work[0])
 
 
+def _march_back(
+    kernels: Any,
+    twins: Any,
+    plan: Any,
+    dials: Any,
+    fractions: Any,
+    classical: bool,
+    parameters: Any,
+    tape: Any,
+    seeds: Any,
+    adjoints: Any,
+    held: Any,
+    work: Any,
+    seen: Any,
+    gradient: Any,
+) -> None:
+    """The plan in reverse. `adjoints` are the derivatives by the state, and `seeds` those by the
+    readings. A step's stages are made again from the tape's state at its start."""
+    blocks, rows, width = adjoints.shape
+    last, size, count = len(fractions) - 1, rows * width, len(held) // 2
+    third = adjoints.dtype.type(1 / 3)
+    for block in range(blocks):
+        held[:] = 0
+        for row in range(parameters.shape[1]):
+            for lane in range(width):
+                held[row, lane] = parameters[block, row, lane]
+        adjoint, total, out = adjoints[block], adjoints[block].ravel(), work[last]
+        call(kernels[PREPARE], held, dials[0], adjoint, adjoint, adjoint)
+        reading = len(seeds)
+        for item in range(len(plan) - 1, -1, -1):
+            now, state = dials[item], tape[block, item]
+            if plan[item] == DO_STEP:
+                call(kernels[HOLD], held, now, state, state, state)
+                for stage in range(last):
+                    now[FRACTION] = fractions[stage]
+                    source = work[stage - 1] if stage else state
+                    call(kernels[STAGE], held, now, source, state, work[stage])
+                incoming, final = adjoint, work[last + 2].ravel()
+                if classical:
+                    for i in range(size):
+                        final[i] = total[i] * third
+                for stage in range(last, -1, -1):
+                    now[FRACTION] = fractions[stage]
+                    source, out = work[stage - 1] if stage else state, work[last + stage % 2]
+                    call(twins[STAGE], held, now, source, incoming, out)
+                    part = out.ravel()
+                    for i in range(size):
+                        total[i] += part[i]
+                    # The blend's weights and the start's own sum to 1, so `total` is unchanged.
+                    if classical and stage:
+                        for i in range(size):
+                            part[i] += final[i] + final[i] if stage == 2 else final[i]
+                    incoming = out
+                call(twins[HOLD], held, now, state, state, state)
+            elif plan[item] == DO_OBSERVE:
+                reading -= 1
+                for series in range(len(seen)):
+                    for lane in range(width):
+                        seen[series, lane] = seeds[reading, series, block * width + lane]
+                call(twins[OBSERVE], held, now, state, seen, out)
+                part = out.ravel()
+                for i in range(size):
+                    total[i] += part[i]
+            else:
+                kind = INITIAL if plan[item] == DO_INITIAL else SEED
+                call(
+                    twins[ADJUST if plan[item] == DO_ADJUST else kind],
+                    held,
+                    now,
+                    state,
+                    adjoint,
+                    out,
+                )
+                part = out.ravel()
+                for i in range(size):
+                    total[i] = part[i]
+        call(twins[PREPARE], held, dials[0], adjoint, adjoint, adjoint)
+        for row in range(parameters.shape[1]):
+            for lane in range(width):
+                gradient[block * width + lane, row] += held[count + row, lane]
+
+
 def _repack(source: Any, draws: Any, target: Any) -> None:
     """Fill the target's lanes with the chosen draws; spare lanes repeat the last of them."""
     blocks, rows, width = target.shape
@@ -116,6 +204,10 @@ def march(dtype: str) -> Any:
     return compiled(_march, dtype)
 
 
+def march_back(dtype: str) -> Any:
+    return compiled(_march_back, dtype)
+
+
 def repack(blocks: Any, draws: Any) -> Any:
     """New blocks that hold only the chosen draws, with no gaps between them."""
     _, rows, width = blocks.shape
@@ -126,7 +218,7 @@ def repack(blocks: Any, draws: Any) -> Any:
 
 def aligned(shape: tuple[int, ...], dtype: str) -> Any:
     """An uninitialised array that starts on a cache line, as the kernels' loads require."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
     return raw[offset : offset + size].view(dtype).reshape(shape)

@@ -1,6 +1,8 @@
 """From a solver's readings to the values of indicators."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,3 +84,30 @@ class Readout:
             value = part(0)
             np.divide(value, part(1), out=value, where=self._is_ratio[which, None])
         return np.asarray(value)
+
+    @cached_property
+    def _sums(self) -> Any:
+        """The readings that add up to each numerator, then to each denominator, as a matrix."""
+        from scipy.sparse import coo_array
+
+        count, width = len(self.measures), len(self.series)
+        rows = np.arange(2 * count).reshape(2, count).T
+        counted = self._first != self._last
+        ends, starts = (x * width + self._series for x in (self._last, self._first))
+        signs = np.concatenate([np.ones(rows.size), -np.ones(counted.sum())])
+        places = np.append(rows, rows[counted]), np.append(ends, starts[counted])
+        return coo_array((signs, places), (2 * count, len(self.times) * width)).tocsr()
+
+    def differentiable(self, readings: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The values; and how to turn derivatives by them into derivatives by the readings."""
+        top, bottom = np.split(self._sums @ readings.reshape(-1, readings.shape[2]), 2)
+        is_ratio = self._is_ratio[:, None]
+        scale = np.where(is_ratio, 1 / bottom, 1.0)
+        values = top * scale
+
+        def back(slopes: Floats) -> Floats:
+            by_top = slopes * scale
+            by_parts = np.concatenate([by_top, np.where(is_ratio, -by_top * values, 0.0)])
+            return np.asarray(self._sums.T @ by_parts).reshape(readings.shape)
+
+        return values, back
