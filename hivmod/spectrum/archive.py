@@ -5,6 +5,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -46,6 +48,31 @@ def member(file: InputFile, ending: str) -> InputFile | None:
         ) from None
 
 
+def has_member(file: InputFile, ending: str) -> bool:
+    return any(name.lower().endswith(ending) for name in file.archive().namelist())
+
+
+def _what_it_is(file: InputFile, ending: str) -> str:
+    """For a zip that lacks a projection's file."""
+    names = [name for name in file.archive().namelist() if "__MACOSX" not in name]
+    if inner := [name for name in names if name.lower().endswith(".pjnz")]:
+        more = f" and {len(inner) - 1} more" if len(inner) > 1 else ""
+        return f"a zip of Spectrum files ({inner[0]}{more}). Unzip it, and give one .PJNZ."
+    if any(
+        re.search(r"(^|/)(survey|program)\.csv$|model_outputs/|spectrum_data/", x) for x in names
+    ):
+        return (
+            "a save of the Shiny90 app, not a projection. Give the .PJNZ that it was made from; "
+            "the survey.csv and program.csv in this zip can then replace those that init writes."
+        )
+    return f"not a Spectrum projection, or damaged: it has no {ending.upper()} file."
+
+
+@lru_cache(maxsize=4)
+def sheet_of(file: InputFile, ending: str) -> "Sheet":
+    return Sheet(file, ending)
+
+
 class Sheet:
     """Rows are counted down from a tag's own."""
 
@@ -53,10 +80,7 @@ class Sheet:
         self.name = file.name
         found = member(file, ending)
         if found is None:
-            raise InputError(
-                f"{file.name}: not a Spectrum projection, or damaged: it has no "
-                f"{ending.upper()} file."
-            )
+            raise InputError(f"{file.name}: {_what_it_is(file, ending)}")
         self._lines = found.text(only_numbers_matter=True).split("\n")
         self._tags: dict[str, int] = {}
         for number, line in enumerate(self._lines):
@@ -69,6 +93,19 @@ class Sheet:
     def either(self, *tags: str) -> str:
         """The first of the tags that the file has; else the last, to be named as missing."""
         return next(filter(self.has, tags), tags[-1])
+
+    def starting(self, prefix: str) -> str | None:
+        """The tag that begins so in lower case, whatever its version."""
+        return next((tag for tag in self._tags if tag.lower().startswith(prefix)), None)
+
+    def block(self, tag: str) -> list[list[str]]:
+        """Every cell of every row, from the tag's own to its end."""
+        lines = islice(self._lines, self._tags[tag] + 1, None)
+        within = takewhile(lambda line: not re.match(r'"?<', line), lines)
+        try:
+            return [[tag], *(next(csv.reader([line]), []) for line in within)]
+        except csv.Error:
+            raise InputError(f"{self.name}: damaged: <{tag}> cannot be read.") from None
 
     def cells(self, tag: str, row: int) -> list[str]:
         if not self.has(tag):

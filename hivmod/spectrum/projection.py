@@ -1,11 +1,10 @@
-"""The adult estimates and assumptions of a Spectrum projection (versions 5.62 to 6.43).
+"""The assumptions of a Spectrum projection, from which Shiny90 replays its adult epidemic.
 
 Arrays run over year, sex (male, female), single age (0 to 80), natural-history age class, CD4
 stage and ART duration, in that order, wherever they have them.
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,14 +13,12 @@ import numpy as np
 from hivmod.arrays import Floats, Mask
 from hivmod.errors import InputError
 from hivmod.reading.files import InputFile
-from hivmod.spectrum.archive import Sheet
-
-_AGES = np.arange(81)
+from hivmod.spectrum.archive import Sheet, sheet_of
+from hivmod.spectrum.estimates import Estimates, Yearly, read_estimates
 
 
 @dataclass(frozen=True)
 class Demography:
-    population: Floats
     survival: Floats
     total_fertility: Floats
     # By five-year age group.
@@ -36,7 +33,6 @@ class NaturalHistory:
     progression: Floats
     mortality: Floats
     art_mortality: Floats
-    art_mortality_trend: Floats
     excess_mortality: Floats
     art_excess_mortality: Floats
     fertility_ratio: Floats
@@ -50,7 +46,6 @@ class Treatment:
     # On 31 December.
     on_art: Floats
     dropout: Floats
-    cd4_threshold: Floats
     median_cd4: Floats
     # The share that is eligible whatever their CD4 count, and whether pregnant women are.
     eligible_share: Floats
@@ -59,85 +54,42 @@ class Treatment:
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
-    version: str
-    country_code: str
-    region: str
-    years: range
-    # Whether states describe 31 December, not mid-year.
-    calendar: bool
+class Projection(Estimates):
     dropouts_recover: bool
     scales_mortality: bool
     adjusts_population: bool
-    plhiv: Floats
-    on_art: Floats
-    infections: Floats
-    # 14-year-olds with HIV, by child stage and then untreated (4 kinds) or ART duration.
-    entrants: Floats
     demography: Demography
     history: NaturalHistory
     treatment: Treatment
 
 
-class _Yearly:
-    def __init__(self, dp: Sheet, years: range) -> None:
-        self.dp, self.years = dp, years
-
-    def rows(self, tag: str, rows: Iterable[int], default: float | None = None) -> Floats:
-        return self.dp.numbers(tag, rows, len(self.years), default=default).T
-
-    def row(self, tag: str, row: int = 2) -> Floats:
-        return self.rows(tag, [row])[:, 0]
-
-    def by_sex(self, tag: str, male: Iterable[int], female: Iterable[int]) -> Floats:
-        return np.stack([self.rows(tag, male), self.rows(tag, female)], axis=1)
-
-
 @lru_cache(maxsize=2)
 def read_projection(file: InputFile) -> Projection:
-    pjn, dp = Sheet(file, ".pjn"), Sheet(file, ".dp")
-    version = pjn.text("Projection General", 4).replace(",", ".")
-    years = range(int(dp.number("FirstYear MV2")), int(dp.number("FinalYear MV2")) + 1)
-    if not (years and years[0] >= 1900 and years[-1] <= 2200 and re.match(r"\d\.\d", version)):
-        raise InputError(f"{file.name}: damaged: its years or its version make no sense.")
-    yearly = _Yearly(dp, years)
-    entrants = yearly.rows("ChAged14ByCD4Cat MV", range(2, 86)).reshape(-1, 2, 6, 7)
-    infections = yearly.by_sex("NewInfectionsBySingleAge MV", 3 + 3 * _AGES, 4 + 3 * _AGES)
-    if not infections[:, :, 15:].any():
-        raise InputError(
-            f"{file.name}: holds no HIV infections. Run the projection in Spectrum, and save "
-            "it again."
-        )
+    estimates, dp = read_estimates(file), sheet_of(file, ".dp")
     if dp.number("NewARTPatAllocationMethod MV2", default=0) == 4:
         raise InputError(
-            f"{file.name}: allocates ART by Spectrum's method 4, which Shiny90 does not support."
+            f"{file.name}: allocates new ART patients by Spectrum's method 4, which Shiny90 does "
+            "not support. In Spectrum, choose another allocation method for new ART patients "
+            "(among AIM's advanced options), then project and save again. The country model takes "
+            "this file as it is: add --from country."
         )
+    yearly = Yearly(dp, estimates.years)
     # Versions compare as text, as in first90.
     dp_version = dp.text("ValidVers MV").replace(",", ".")
     beta = re.search(r"Beta (\d+)", dp_version)
-    region = "Projection Parameters - Subnational Region Name2"
     return Projection(
-        version=version,
-        country_code=pjn.text("Projection Parameters"),
-        region=pjn.text(region) if pjn.has(region) else "",
-        years=years,
-        calendar=version >= "6.2",
-        dropouts_recover=version >= "6.14",
+        **vars(estimates),
+        dropouts_recover=estimates.version >= "6.14",
         scales_mortality=dp_version.split(" ")[0] >= "5.73" and (not beta or int(beta[1]) >= 15),
         adjusts_population=dp.number("RegionalAdjustPopCBState MV", default=0) == 1,
-        plhiv=yearly.by_sex("HIVBySingleAge MV2", 3 + _AGES, 84 + _AGES),
-        on_art=yearly.by_sex("OnARTBySingleAge MV", 3 + 3 * _AGES, 4 + 3 * _AGES),
-        infections=infections,
-        entrants=entrants,
         demography=_demography(yearly),
         history=_history(yearly),
         treatment=_treatment(yearly),
     )
 
 
-def _demography(yearly: _Yearly) -> Demography:
+def _demography(yearly: Yearly) -> Demography:
     return Demography(
-        population=yearly.by_sex("BigPop MV3", 3 + _AGES, 84 + _AGES),
         survival=yearly.by_sex("SurvRate MV2", [*range(3, 83), 84], [*range(85, 165), 166]),
         total_fertility=yearly.row("TFR MV"),
         birth_shares=yearly.rows("ASFR MV", range(3, 10)),
@@ -146,18 +98,13 @@ def _demography(yearly: _Yearly) -> Demography:
     )
 
 
-def _history(yearly: _Yearly) -> NaturalHistory:
+def _history(yearly: Yearly) -> NaturalHistory:
     dp = yearly.dp
 
     def by_stage(tag: str, rows: tuple[int, int], default: float | None = None) -> Floats:
         return dp.numbers(tag, rows, 28, default=default).reshape(2, 4, 7)
 
     durations = [f"AdultMortByCD4WithART{months} MV2" for months in ("0to6", "7to12", "Gt12")]
-    trend = (
-        ("MortalityRates MV", [2, 2, 2])
-        if dp.has("MortalityRates MV")
-        else ("MortalityRates MV2", [2, 2, 3])
-    )
     if dp.has("RatioWomenOnART MV"):
         fertility_on_art = np.full(7, dp.number("RatioWomenOnART MV"))
     else:
@@ -167,7 +114,6 @@ def _history(yearly: _Yearly) -> NaturalHistory:
         progression=_progression(dp),
         mortality=by_stage("AdultMortByCD4NoART MV", (3, 4)),
         art_mortality=np.stack([by_stage(tag, (2, 3)) for tag in durations], axis=-1),
-        art_mortality_trend=yearly.rows(*trend, default=1),
         excess_mortality=by_stage("AdultNonAIDSExcessMort MV", (2, 4), default=0),
         art_excess_mortality=by_stage("AdultNonAIDSExcessMort MV", (3, 5), default=0),
         fertility_ratio=yearly.rows(dp.either("HIVTFR MV4", "HIVTFR MV3"), range(2, 9)),
@@ -185,7 +131,7 @@ def _progression(dp: Sheet) -> Floats:
     return np.pad(np.stack(classes, axis=1), ((0, 0), (0, 0), (0, 1)))
 
 
-def _treatment(yearly: _Yearly) -> Treatment:
+def _treatment(yearly: Yearly) -> Treatment:
     dp, years = yearly.dp, np.array(yearly.years)
     on_art = counts = yearly.rows("HAARTBySex MV", [4, 5])
     if dp.has("AdultARTAdjFactor") and dp.number("AdultARTAdjFactorFlag", default=1) == 1:
@@ -199,7 +145,6 @@ def _treatment(yearly: _Yearly) -> Treatment:
             yearly.rows("HAARTBySexPerNum MV", [4, 5]) == 1, need * on_art / 100, counts
         ),
         dropout=-np.log1p(-np.minimum(yearly.row("PercLostFollowup MV") / 100, 1 - 1e-9)),
-        cd4_threshold=yearly.row("CD4ThreshHoldAdults MV"),
         median_cd4=yearly.row("MedCD4CountInit MV"),
         eligible_share=started[:, 1:] @ percent[1:] / 100,
         pregnant_eligible=started[:, 0],
