@@ -1,13 +1,14 @@
 """What only some models can do. A model has an ability if it has the protocol's members."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.evidence import Target
+from hivmod.models.indicators import Measure
 
 
 @runtime_checkable
@@ -38,3 +39,35 @@ class HasLifeTable(Protocol):
 
     def cohorts(self, now: Moment, flows: Flows) -> Sequence[Cohorts]:
         """Each group's newly infected, under the rates of this moment."""
+
+
+class Doubt(NamedTuple):
+    topic: str
+    # ok, note or problem.
+    grade: str
+    finding: str
+
+
+@runtime_checkable
+class HasDoubts(Protocol):
+    def doubts(self) -> Iterable[Doubt]:
+        """Its own checks of its data, for `check` and the verdict. They need no fit."""
+
+
+class Reference(NamedTuple):
+    """Another model's estimates, to show a fit beside."""
+
+    name: str
+    last_data_year: int
+    values: Mapping[Measure, float]
+    # Its share of adults' new infections in each key population; of which year, and from where.
+    shares: Mapping[str, float]
+    shares_year: int
+    shares_source: str
+    # What this model assumes after the data, in words.
+    projection: str
+
+
+@runtime_checkable
+class HasReference(Protocol):
+    def reference(self) -> Reference: ...

@@ -1,8 +1,9 @@
 """Every check, in the order in which a reader wants them."""
 
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasDoubts
 from hivmod.verdict import ignored, limits, plausibility, priors
-from hivmod.verdict.checks import PROBLEM, Check, Verdict
+from hivmod.verdict.checks import OK, PROBLEM, Check, Verdict
 from hivmod.verdict.computation import computation
 from hivmod.verdict.estimates import estimates
 from hivmod.verdict.fitted import Fitted
@@ -18,6 +19,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
         *plausibility.units(setting),
         *limits.placeholders(setting),
         *limits.piles(fit),
+        *_own(setting),
     ]
     misfits = any(x.grade == PROBLEM and x.topic != ignored.TOPIC for x in of_data)
     checks = [
@@ -29,6 +31,11 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
     if setting.misread:
         checks.insert(0, _misread(setting.misread))
     return Verdict(checks)
+
+
+def _own(setting: Setting) -> list[Check]:
+    model = setting.model
+    return [Check(*doubt) for doubt in model.doubts()] if isinstance(model, HasDoubts) else []
 
 
 def _misread(how: str) -> Check:
@@ -45,5 +52,6 @@ def forewarnings(setting: Setting, fits: int | None = None) -> list[str]:
     found = [
         *ignored.by_method(setting, setting.fit.method, setting.fit.keep, fits),
         *limits.placeholders(setting),
+        *(check for check in _own(setting) if check.grade != OK),
     ]
     return [x.finding for x in found] + [x for _, x in plausibility.implausible(setting)]

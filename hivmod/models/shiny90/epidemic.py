@@ -64,7 +64,7 @@ def _shifted(values: Floats, axis: int) -> Floats:
 class _Epidemic:
     def __init__(self, projection: Projection) -> None:
         self.file, history = projection, projection.history
-        self.N = projection.demography.population[0, :, FIRST_AGE:].copy()
+        self.N = projection.population[0, :, FIRST_AGE:].copy()
         self.P = np.zeros_like(self.N)
         self.H = np.zeros((2, len(AGES), len(STAGES)))
         self.A = np.zeros((*self.H.shape, 3))
@@ -90,7 +90,7 @@ class _Epidemic:
 
     def advance(self, year: int) -> None:
         file, women_before = self.file, (self.N + self.P)[WOMEN]
-        self.first_eligible = initiation.first_eligible_stage(file.treatment.cd4_threshold[year])
+        self.first_eligible = initiation.first_eligible_stage(file.cd4_threshold[year])
         self._age(year)
         survival = file.demography.survival[year, :, FIRST_AGE:]
         arriving = self.migrants[year] * (1 + survival) / 2 * (not file.calendar)
@@ -99,7 +99,8 @@ class _Epidemic:
         )
         self._record(negative_surviving=negative, positive_surviving=positive)
         births = by_group(self.fertility[year] * (women_before + (self.N + self.P)[WOMEN]) / 2)
-        deaths = sum(self._step(year, step, births) for step in range(1, STEPS + 1))
+        for step in range(1, STEPS + 1):
+            self._step(year, step, births)
         arriving = self.migrants[year] * file.calendar
         negative, positive = self._rescale(1 + ratio(arriving, self.N + self.P))
         if file.adjusts_population:
@@ -114,7 +115,6 @@ class _Epidemic:
             negative=by_group(self.N),
             plhiv=by_group(self.P),
             on_art=on_art,
-            deaths_by_age=np.array(deaths),
         )
 
     def _record(self, **series: Floats) -> None:
@@ -136,7 +136,7 @@ class _Epidemic:
             people += _shifted(moving, 1) - moving
         untreated, treated = demography.entrants(self.file, year, self.first_eligible)
         with_hiv = untreated.sum(axis=1) + treated.sum(axis=(1, 2))
-        fifteen = self.file.demography.population[year - 1, :, FIRST_AGE - 1]
+        fifteen = self.file.population[year - 1, :, FIRST_AGE - 1]
         for people, youngest in ((self.N, fifteen - with_hiv), (self.P, with_hiv)):
             oldest = people[:, -1].copy()
             people[:] = _shifted(people, 1)
@@ -161,7 +161,7 @@ class _Epidemic:
         """Match the file's own population, as subnational projections do."""
         file = self.file
         everyone, plhiv, on_art = (
-            x[year, :, FIRST_AGE:] for x in (file.demography.population, file.plhiv, file.on_art)
+            x[year, :, FIRST_AGE:] for x in (file.population, file.plhiv, file.on_art)
         )
         positive = ratio(by_group(plhiv - on_art), self.H.sum(axis=2), 1)
         negative = ratio(by_group(everyone - plhiv), by_group(self.N), 1)
@@ -171,8 +171,7 @@ class _Epidemic:
         self.N, self.P = everyone - plhiv, plhiv.copy()
         return negative, positive
 
-    def _step(self, year: int, step: int, births: Floats) -> Floats:
-        """Returns the step's HIV deaths by single age."""
+    def _step(self, year: int, step: int, births: Floats) -> None:
         file, H, A = self.file, self.H, self.A
         infections, treated = file.infections[year, :, FIRST_AGE:], A.sum(axis=3)
         aids = self.mortality * H * (ratio(H, H + treated) if file.scales_mortality else 1)
@@ -198,8 +197,7 @@ class _Epidemic:
         dropouts, starting = np.zeros_like(H), np.zeros_like(H)
         if year >= self.first_art_year:
             lost = (
-                self.art_mortality * file.history.art_mortality_trend[year]
-                + self.art_excess[..., None]
+                self.art_mortality * file.art_mortality_trend[year] + self.art_excess[..., None]
             ) * A
             dying += lost.sum(axis=(2, 3))
             maturing = A * [2, 2, 0]
@@ -211,9 +209,7 @@ class _Epidemic:
             self.stepwise[name].append(values)
         H -= starting
         A[..., 0] += starting
-        deaths: Floats = self.P * STEP * ratio(dying, by_group(self.P))[:, GROUP_OF_AGE]
-        self.P -= deaths
-        return deaths
+        self.P -= self.P * STEP * ratio(dying, by_group(self.P))[:, GROUP_OF_AGE]
 
     def _drop_out(self, year: int) -> Floats:
         leaving = STEP * self.file.treatment.dropout[year] * self.A

@@ -16,12 +16,14 @@ from hivmod.engine.maths import total
 from hivmod.engine.schemes import EULER, Stepping
 from hivmod.engine.system import Moment, Parameters
 from hivmod.errors import InputError
+from hivmod.models.abilities import Doubt
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model, Population
 from hivmod.models.evidence import Target
 from hivmod.models.indicators import Indicator
 from hivmod.models.levers import TESTING
 from hivmod.models.shiny90 import rates, testing
+from hivmod.models.shiny90.agreement import replay_doubts
 from hivmod.models.shiny90.cohorts import newly_infected
 from hivmod.models.shiny90.epidemic import epidemic, progression
 from hivmod.models.shiny90.rates import TESTING_STARTS, Shiny90Data
@@ -125,6 +127,10 @@ class Shiny90(Model):
     @cached_property
     def _epidemic(self) -> dict[str, Floats]:
         return epidemic(self.projection)
+
+    def doubts(self) -> Iterator[Doubt]:
+        last = max((x.last_year for x in self.own_targets), default=self.projection.last_data_year)
+        return replay_doubts(self.projection, last)
 
     def given(self, key: Any, times: Floats) -> Floats:
         name, *place = key

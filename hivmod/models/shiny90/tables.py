@@ -2,16 +2,18 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hivmod.errors import InputError, unknown
 from hivmod.models.evidence import Target, Term
+from hivmod.reading.cells import Percentage
 from hivmod.reading.files import InputFile
 from hivmod.reading.spans import tidy_span
 from hivmod.reading.tables import Row, Table, read_table
 from hivmod.reading.vocabulary import key
-from hivmod.spectrum.shiny90 import PROGRAMME_COLUMNS, SURVEY_COLUMNS
+from hivmod.spectrum.shiny90 import MISSING, PROGRAMME_COLUMNS, SURVEY_COLUMNS
 
 _SEXES = {"male": "men", "female": "women", "both": "all"}
 _STATUSES = {
@@ -22,6 +24,42 @@ _STATUSES = {
 _THREE_AGES = ("15-24", "25-34", "35-49")
 # Of the count, for both sexes together; it doubles for one sex.
 _PROGRAMME_SD = {"tot": ("tests", 0.05), "totpos": ("positive_tests", 0.10)}
+# The headers of the tables that the Shiny90 app and Spectrum save, whose shares are percentages.
+_AS_SAVED = {
+    "country_or_region": "country",
+    "survey_id": "surveyid",
+    "age_group": "agegr",
+    "hiv_status": "hivstatus",
+    "estimate": "est",
+    "standard_error": "se",
+    "lower_confidence_interval": "ci_l",
+    "upper_confidence_interval": "ci_u",
+    "total_tests": "tot",
+    "total_positive_tests": "totpos",
+    "total_htc_tests": "vct",
+    "total_positive_htc_tests": "vctpos",
+    "total_anc_tests": "anc",
+    "total_positive_anc_tests": "ancpos",
+}
+_SHARES = ("est", "se", "ci_l", "ci_u")
+
+
+def _table(file: InputFile, required: Sequence[str], optional: Sequence[str]) -> Table:
+    """With -9999 as missing, and the percentages of a saved table marked as such."""
+    table = read_table(file, required, optional, {} if file.literal else _AS_SAVED, True)
+    in_percent = "estimate" in map(key, table.header.cells)
+
+    def read(column: str, cell: str) -> str:
+        if re.fullmatch(rf"{MISSING}([.,]0*)?", cell) and not file.literal:
+            return ""
+        is_bare = column in _SHARES and re.search(r"\d$", cell) and not isinstance(cell, Percentage)
+        return f"{cell}%" if in_percent and is_bare else cell
+
+    table.rows = [
+        replace(row, cells={column: read(column, cell) for column, cell in row.cells.items()})
+        for row in table.rows
+    ]
+    return table
 
 
 @dataclass(frozen=True)
@@ -67,19 +105,24 @@ def survey_targets(
     file: InputFile, country: str | None, years: range, calendar: bool
 ) -> tuple[list[Target], list[str]]:
     """Rows overlap, so each survey contributes only its most detailed set."""
-    table = read_table(file, SURVEY_COLUMNS[:8], SURVEY_COLUMNS[8:], may_be_empty=True)
+    table = _table(file, SURVEY_COLUMNS[:8], SURVEY_COLUMNS[8:])
     surveys: dict[str, list[_Estimate]] = {}
+    others = Counter[str]()
     for row in _own_rows(table, country):
         with table.collecting():
-            if (
-                "outcome" not in table.columns or key(row.text("outcome")) == "evertest"
-            ) and row.share("est") is not None:
+            blank = "" if file.literal and "outcome" in table.columns else "evertest"
+            if (outcome := key(row.text("outcome")) or blank) != "evertest":
+                others[f"the outcome {outcome!r}"] += 1
+            elif row.share("est") is None:
+                others["no est"] += 1
+            else:
                 sex, status = (
                     row.choice("sex", list(_SEXES)),
                     row.choice("hivstatus", list(_STATUSES)),
                 )
                 name = row.text("surveyid") or row.text("year")
                 surveys.setdefault(name, []).append(_Estimate(row, name, sex, status, _age(row)))
+    table.warnings += [f"{file.name}: {n} rows with {x} are not fitted." for x, n in others.items()]
     targets = []
     for name, estimates in surveys.items():
         if not (chosen := _most_detailed(estimates)):
@@ -147,17 +190,18 @@ def _survey_target(estimate: _Estimate, years: range, calendar: bool) -> Target:
 def programme_targets(
     file: InputFile, country: str | None, years: range
 ) -> tuple[list[Target], list[str]]:
-    table = read_table(
-        file,
-        ("country", "year", "sex", "tot", "totpos"),
-        ("agegr", *PROGRAMME_COLUMNS[6:]),
-        may_be_empty=True,
-    )
+    required = ("country", "year", "sex", "tot", "totpos")
+    table = _table(file, required, ("agegr", *PROGRAMME_COLUMNS[6:]))
     rows: dict[tuple[int, str], Row] = {}
     for row in _own_rows(table, country):
         with table.collecting():
             if row.text("agegr") and _age(row) != "15-99":
                 raise row.error("agegr", "programme counts must be for all adults, 15-99.")
+            tested, positive = (row.optional(x, is_count=True) for x in ("tot", "totpos"))
+            if tested and positive and positive >= tested and not file.literal:
+                raise row.error(
+                    "totpos", f"{positive:,.0f} positives need more tests than {tested:,.0f}."
+                )
             earlier = rows.setdefault((_year(row, years), row.choice("sex", list(_SEXES))), row)
             if earlier is not row:
                 raise row.error("year", f"row {earlier.position} has the same year and sex.")
