@@ -41,6 +41,15 @@ class Likelihood:
         # Row by row, so that a draw's sum does not depend on how many draws there are.
         return sum(self.terms(modelled), np.zeros(modelled.shape[1]))
 
+    def slopes(self, modelled: Floats) -> Floats:
+        """Each log density's derivative by its modelled value."""
+        observed, spread = self._observed, self._spread
+        result: Floats = (observed - modelled) / spread**2
+        result[self._logged] = (np.log(observed / modelled) / (modelled * spread**2))[self._logged]
+        shares = spread * (observed - modelled) / (modelled * (1 - modelled))
+        result[self._binomial] = np.where(observed == modelled, 0, shares)[self._binomial]
+        return result
+
     def residuals(self, modelled: Floats) -> Floats:
         """Deviance residuals: each term is its best possible value, less half its residual
         squared."""

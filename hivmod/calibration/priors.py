@@ -4,13 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from hivmod.arrays import Floats
 from hivmod.inputs.priors import Prior
 
 # Keeps unbounded priors finite.
 _EDGE = 1e-15
+_NUDGE = 1e-4
+# Priors that are normal on some scale: to that scale, back, and the slope back at a value.
+_SCALES: dict[str, tuple[Any, Any, Any]] = {
+    "normal": (np.positive, np.positive, np.ones_like),
+    "log_normal": (np.log, np.exp, np.positive),
+    "logit_normal": (logit, expit, lambda value: value * (1 - value)),
+}
 
 
 class JointPrior:
@@ -20,55 +27,99 @@ class JointPrior:
         self.names = list(priors)
         self.free = [name for name, prior in priors.items() if not prior.fixed]
         self._priors = [priors[name] for name in self.free]
-        self._columns = [self.names.index(name) for name in self.free]
+        self.columns = np.array([self.names.index(name) for name in self.free], int)
         self._low = np.array([prior.low for prior in priors.values()])
-        self._frozen = [_frozen(prior) for prior in self._priors]
+        # By kind, the coordinates whose priors are normal on its scale and not truncated.
+        self._whole = {
+            kind: np.array(found)
+            for kind, (forth, _, _) in _SCALES.items()
+            if (
+                found := [
+                    i for i, x in enumerate(self._priors) if x.kind == kind and _is_whole(x, forth)
+                ]
+            )
+        }
+        self._others = sorted(set(range(len(self.free))).difference(*self._whole.values()))
+        self._frozen = {i: _frozen(self._priors[i]) for i in self._others}
+        self._normals = {
+            kind: np.array(
+                [
+                    (_SCALES[kind][0](self._priors[i].shape[0]), self._priors[i].shape[1])
+                    for i in found
+                ]
+            ).T
+            for kind, found in self._whole.items()
+        }
 
     @property
     def dimension(self) -> int:
         return len(self.free)
 
     def from_unit(self, unit: Floats) -> Floats:
+        z = ndtri(np.clip(unit, _EDGE, 1 - _EDGE)) if self._whole else unit
+        return self._values(unit, z)
+
+    def from_normal(self, z: Floats) -> Floats:
+        return self._values(ndtr(z) if self._others else z, z)
+
+    def _values(self, unit: Floats, z: Floats) -> Floats:
+        """Whole normals come from z, which is exact even far in the tails; the rest from `unit`."""
         values = np.empty((len(self.names), len(unit)))
         values[:] = self._low[:, None]
-        for u, column, prior, frozen in zip(
-            unit.T, self._columns, self._priors, self._frozen, strict=True
-        ):
+        for kind, found in self._whole.items():
+            mean, sd = self._normals[kind]
+            values[self.columns[found]] = _SCALES[kind][1](mean + sd * z[:, found]).T
+        for i in self._others:
+            u, column, prior = unit[:, i], self.columns[i], self._priors[i]
             if prior.kind == "uniform":
                 values[column] += u * (prior.high - prior.low)
             elif prior.kind == "discrete":
                 values[column] = np.take(prior.shape, np.searchsorted(_edges(prior)[1:-1], u))
             else:
-                value = frozen.ppf(np.clip(u, _EDGE, 1 - _EDGE))
+                value = self._frozen[i].ppf(np.clip(u, _EDGE, 1 - _EDGE))
                 value = np.exp(value) if prior.kind == "log_normal" else value
                 values[column] = np.clip(value, prior.low, prior.high)
         return values.T
 
+    def with_slopes(self, z: Floats) -> tuple[Floats, Floats]:
+        """The values, and each free one's derivative by its own coordinate."""
+        values, slopes = self.from_normal(z), np.empty_like(z)
+        for kind, found in self._whole.items():
+            slopes[:, found] = self._normals[kind][1] * _SCALES[kind][2](
+                values[:, self.columns[found]]
+            )
+        if self._others:
+            change = self.from_normal(z + _NUDGE) - self.from_normal(z - _NUDGE)
+            slopes[:, self._others] = change[:, self.columns[self._others]] / (2 * _NUDGE)
+        return values, slopes
+
     def to_unit(self, values: Floats, rng: np.random.Generator) -> Floats:
         """A discrete value owns an interval of its coordinate; it gets a random place there."""
         unit = np.empty((len(values), self.dimension))
-        for i, (prior, frozen) in enumerate(zip(self._priors, self._frozen, strict=True)):
-            value = values[:, self._columns[i]]
+        for kind, found in self._whole.items():
+            mean, sd = self._normals[kind]
+            unit[:, found] = ndtr((_SCALES[kind][0](values[:, self.columns[found]]) - mean) / sd)
+        for i in self._others:
+            value, prior = values[:, self.columns[i]], self._priors[i]
             if prior.kind == "uniform":
                 unit[:, i] = (value - prior.low) / (prior.high - prior.low)
             elif prior.kind == "discrete":
                 choice = np.searchsorted(prior.shape, value)
                 unit[:, i] = rng.uniform(_edges(prior)[choice], _edges(prior)[choice + 1])
             else:
-                unit[:, i] = frozen.cdf(np.log(value) if prior.kind == "log_normal" else value)
+                unit[:, i] = self._frozen[i].cdf(
+                    np.log(value) if prior.kind == "log_normal" else value
+                )
         return unit
-
-    def from_normal(self, z: Floats) -> Floats:
-        values = self.from_unit(ndtr(z))
-        for i, prior in enumerate(self._priors):
-            # Exact even far in the tails, where the way through the unit interval is not.
-            if prior.kind == "normal" and np.isinf([prior.low, prior.high]).all():
-                values[:, self._columns[i]] = prior.shape[0] + prior.shape[1] * z[:, i]
-        return values
 
     def to_normal(self, values: Floats, rng: np.random.Generator) -> Floats:
         z: Floats = ndtri(np.clip(self.to_unit(values, rng), _EDGE, 1 - _EDGE))
         return z
+
+
+def _is_whole(prior: Prior, forth: Any) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isinf(forth(np.array([prior.low, prior.high]))).all())
 
 
 def log_standard_normal(z: Floats) -> Floats:

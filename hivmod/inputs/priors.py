@@ -21,12 +21,18 @@ class _Written(Section):
     beta: tuple[Positive, Positive] | None = None
     normal: tuple[Real, Positive] | None = None
     log_normal: tuple[Positive, Positive] | None = None
+    logit_normal: tuple[Annotated[Real, Field(gt=0, lt=1)], Positive] | None = None
     discrete: Annotated[tuple[Real, ...], Field(min_length=1)] | None = None
     range: tuple[_Limit, _Limit] | None = None
     weights: tuple[Positive, ...] | None = None
 
 
-_NATURAL_RANGE = {"beta": (0, 1), "normal": (-math.inf, math.inf), "log_normal": (0, math.inf)}
+_NATURAL_RANGE = {
+    "beta": (0, 1),
+    "normal": (-math.inf, math.inf),
+    "log_normal": (0, math.inf),
+    "logit_normal": (0, 1),
+}
 _KINDS = ("uniform", "log_uniform", "triangular", "discrete", *_NATURAL_RANGE)
 
 
@@ -72,8 +78,8 @@ def _distribution(written: _Written) -> Prior:
     if len(kinds) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
     kind, shape = kinds[0], getattr(written, kinds[0])
-    if written.range and kind not in _NATURAL_RANGE:
-        raise ValueError(f"range goes only with {', '.join(_NATURAL_RANGE)}")
+    if written.range and kind not in ("beta", "normal", "log_normal"):
+        raise ValueError("range goes only with beta, normal, log_normal")
     if written.weights and (kind != "discrete" or len(written.weights) != len(shape)):
         raise ValueError("weights go with discrete, one for each value")
     if kind == "discrete":

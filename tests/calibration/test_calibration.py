@@ -172,6 +172,7 @@ def test_a_single_shard_may_be_empty(sis):
         ({"beta": [2, 5], "range": [1, 3]}, stats.beta(2, 5, 1, 2)),
         ({"normal": [1, 2], "range": [0, 4]}, stats.truncnorm(-0.5, 1.5, 1, 2)),
         ({"log_normal": [3, 0.5]}, stats.lognorm(0.5, scale=3)),
+        ({"logit_normal": [0.2, 0.5]}, stats.johnsonsb(np.log(4) / 0.5, 1 / 0.5)),
     ],
 )
 def test_priors_have_their_distributions(written, known):
