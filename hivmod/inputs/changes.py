@@ -106,6 +106,11 @@ class ChangeReader:
             )
             if not lever.is_share and lever.unit != "ratio" and "%" in str(document.get("to")):
                 raise ValueError(f"{lever.name} is not a share, so `to` takes no percentage.")
+            is_total = set(lever.totals) & set(change.to or ())
+            if is_total and change.groups not in self._reached(change):
+                raise ValueError(
+                    "a number in all goes to one named population; write a change for each."
+                )
             if not self._reached(change):
                 raise ValueError(
                     f"{lever.name} acts on no such people or partnerships in this model."
@@ -145,7 +150,7 @@ class ChangeReader:
         ]
         if idle := [name for name, part in parts if not self._reached(part)]:
             yield f"it cannot act on {', '.join(idle)} in this model."
-        if lever.starts_mechanism and change.to:
+        if lever.starts_mechanism and change.to and not lever.totals:
             yield from self._channels(change)
 
     def _channels(self, change: Change) -> Iterator[str]:

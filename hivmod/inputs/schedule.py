@@ -80,6 +80,8 @@ class Schedule:
                 value = value * (1 + strength * (change.factor * grown - 1))
             else:
                 goal = change.to.get(site.part, 0.0) * grown if role == "shift" else 0.0
+                if site.part in change.lever.totals and site.groups != change.groups:
+                    goal = 0.0
                 value = (1 - strength) * value + strength * goal
         return value
 

@@ -57,6 +57,8 @@ class Lever:
     reach: Reach = Reach.PEOPLE
     # Named parts that a change sets together: units of measure, or shares that sum to 1.
     parts: tuple[str, ...] = ()
+    # Those parts whose number is a total for the population named, which has a site of its own.
+    totals: tuple[str, ...] = ()
     # Whether the baseline lacks its mechanism, which then starts with the lever's first change.
     starts_mechanism: bool = False
     # Said whenever a scenario uses it, where a model gives it less effect than its name suggests.

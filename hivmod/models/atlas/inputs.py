@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from hivmod.models.data import ROUNDING, Amount, Positive, Real, Section, Share, ShareCurve
+from hivmod.models.data import Amount, Positive, Real, Section, Share, ShareCurve
 from hivmod.models.parameters import count, date, percentile, ratio, share
 from hivmod.models.risk_groups.data import SHARED_PARAMETERS, ByBand, BySex, NationalData
+from hivmod.models.risk_groups.self_tests import whole
 
 PARAMETERS = (
     *SHARED_PARAMETERS.values(),
@@ -42,12 +43,6 @@ class Dates(Section):
     care_trends_end: Real
 
 
-def _whole(shares: dict[str, float]) -> dict[str, float]:
-    if abs(sum(shares.values()) - 1) > ROUNDING:
-        raise ValueError(f"the shares sum to {sum(shares.values()):g}, not 1")
-    return {name: share / sum(shares.values()) for name, share in shares.items()}
-
-
 def _some(kits: ByBand[float]) -> ByBand[float]:
     if not any(kits.bands.values()):
         raise ValueError("give some kits, as they also set the recipients' ages")
@@ -68,7 +63,7 @@ GroupName = Literal[
 
 class Channel(Section):
     kits: Annotated[ByBand[Amount], AfterValidator(_some)]
-    recipients: Annotated[dict[GroupName, Share], AfterValidator(_whole)]
+    recipients: Annotated[dict[GroupName, Share], AfterValidator(whole)]
 
 
 class SelfTests(Section):

@@ -11,21 +11,22 @@ from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census, People
 from hivmod.models.levers import SELF_TESTS, Lever
 from hivmod.models.risk_groups.groups import BAND, MSM, Age, Group
 from hivmod.models.risk_groups.progression import Stage
+from hivmod.models.risk_groups.self_tests import (
+    LINKAGE,
+    SENSITIVITY,
+    SPECIFICITY,
+    SUBSTITUTION,
+    USE,
+    capped_rate,
+)
 
 BANDS = tuple(dict.fromkeys(BAND.values()))
 CHANNELS = {"fsw": (Group.FSW,), "msm": MSM}
 
-USE = Lever("self_test_use", "Share of kits that are used", "proportion")
 RECIPIENTS = Lever(
     "self_test_recipients", "Who ends up with a channel's kits", "proportion", parts=GROUPS
 )
 AGES = Lever("self_test_ages", "Ages of a channel's recipients", "proportion", parts=BANDS)
-SENSITIVITY = Lever("self_test_sensitivity", "Sensitivity after the acute stage", "proportion")
-SPECIFICITY = Lever("self_test_specificity", "Specificity", "proportion")
-LINKAGE = Lever("self_test_linkage", "Share of reactive tests that are confirmed", "proportion")
-SUBSTITUTION = Lever(
-    "self_test_substitution", "Share of self-tests that replace a conventional test", "proportion"
-)
 NEVER_TESTED = Lever("self_test_uptake_never_tested", "Relative uptake if never tested", "ratio")
 UNDIAGNOSED = Lever("self_test_uptake_undiagnosed", "Relative uptake with undiagnosed HIV", "ratio")
 DIAGNOSED = Lever("self_test_uptake_diagnosed", "Relative uptake if diagnosed, off ART", "ratio")
@@ -69,17 +70,9 @@ def rates(data: AtlasData, now: Moment, census: Census) -> dict[People, Number]:
             pool = [cell for cell in CELLS if cell.group == group and BAND[Age(cell.age)] == band]
             used = USE.apply(now, data.self_tests.used, group) * kits
             each[group, band] = per(used, total(takers[cell] for cell in pool))
-    why = (
-        f"nobody self-tests over {data.rate_cap:g} times a year, so on {{date}} only {{given}} "
-        "kits a year are used, of the {wanted} that would be"
-    )
     return {
-        people: SELF_TESTS.capped(
-            now,
-            weight * each[people.group, BAND[people.age]],
-            data.rate_cap,
-            why,
-            now.state[people],
+        people: capped_rate(
+            now, weight * each[people.group, BAND[people.age]], data.rate_cap, now.state[people]
         )
         for people, weight in uptake.items()
     }
