@@ -5,23 +5,8 @@ from hivmod.cli.session import session
 
 @click.command("fit")
 @click.argument("run")
-@click.option(
-    "--method",
-    type=click.Choice(["top", "resample", "smc", "imis", "laplace"]),
-    help="[default: the setting's]",
-)
-@click.option(
-    "--keep",
-    metavar="N",
-    help="Draws to keep.  [default: the setting's; else all for top, and 1000]",
-)
-@click.option("--replicates", metavar="K", help="smc: independent runs to compare.  [default: 4]")
-@click.option(
-    "--effort",
-    type=float,
-    metavar="X",
-    help="smc and imis: multiplies the work allowed.  [default: 1]",
-)
+@click.option("--method", type=click.Choice(options.FIT_METHODS), help="[default: the setting's]")
+@options.fitting
 @click.option(
     "--allow-incomplete", is_flag=True, help="Go on without the chunks that are not done."
 )
@@ -48,6 +33,7 @@ def command(
     top       the best fits, equally weighted
     resample  importance resampling
     smc       sequential Monte Carlo, with a test of convergence
+    hmc       Hamiltonian Monte Carlo on exact gradients, with the same test
     imis      incremental mixture importance sampling
     laplace   a normal approximation around the mode
     """

@@ -16,16 +16,40 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the result
 quiet = click.option("--quiet", is_flag=True, help="Print nothing but errors and problems.")
 strict = click.option("--strict", is_flag=True, help="Exit 4 if the verdict is a problem.")
 
+SAMPLE_METHODS = ("lhs", "adaptive")
+FIT_METHODS = ("top", "resample", "smc", "hmc", "imis", "laplace")
+sample_method = click.option(
+    "--method",
+    type=click.Choice(SAMPLE_METHODS),
+    help="Latin hypercube or adaptive search.  [default: the setting's]",
+)
+
 
 def sampling(function: click.decorators.FC) -> click.decorators.FC:
     for option in (
         click.option("--islands", metavar="K", help="adaptive: independent searches."),
         click.option("--fits", metavar="N", help="adaptive: fits to keep, over all islands."),
         click.option("--draws", metavar="N", help="lhs: prior draws to screen, such as 50M."),
+    ):
+        function = option(function)
+    return function
+
+
+def fitting(function: click.decorators.FC) -> click.decorators.FC:
+    for option in (
         click.option(
-            "--method",
-            type=click.Choice(["lhs", "adaptive"]),
-            help="Latin hypercube or adaptive search.  [default: the setting's]",
+            "--effort",
+            type=float,
+            metavar="X",
+            help="smc, hmc and imis: multiplies the work allowed.  [default: 1]",
+        ),
+        click.option(
+            "--replicates", metavar="K", help="smc and hmc: independent runs.  [default: 4]"
+        ),
+        click.option(
+            "--keep",
+            metavar="N",
+            help="Draws to keep.  [default: the setting's; else all for top, and 1000]",
         ),
     ):
         function = option(function)

@@ -2,6 +2,8 @@ import click
 from hivmod.cli import options, printing
 from hivmod.cli.session import records, session
 
+from hivmod.errors import InputError
+
 
 @click.command("run")
 @click.argument("setting")
@@ -11,6 +13,15 @@ from hivmod.cli.session import records, session
     is_flag=True,
     help="If the inputs differ from RUN's, use RUN-<date> instead of stopping.",
 )
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    type=click.Choice([*options.SAMPLE_METHODS, *options.FIT_METHODS]),
+    help="Of sample or of fit; give it twice for both.  [default: the setting's]",
+)
+@options.sampling
+@options.fitting
 @options.targets
 @options.seed
 @options.jobs
@@ -29,6 +40,11 @@ def command(
     strict: bool,
     as_json: bool,
     quiet: bool,
+    methods: tuple[str, ...],
+    keep: str | None,
+    replicates: str | None,
+    effort: float | None,
+    **sampling: str | None,
 ) -> None:
     """Sample, fit, replay scenarios and write the report.
 
@@ -36,12 +52,19 @@ def command(
     """
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.common.opening import Request, choose_folder
+        from hivmod.stages.common.opening import Request, choose_folder, given
         from hivmod.stages.run import run
 
-        request = Request(load_setting(setting, targets), seed)
+        sampling["method"] = _one_of(methods, options.SAMPLE_METHODS)
+        fitting = given(
+            method=_one_of(methods, options.FIT_METHODS),
+            keep=keep,
+            replicates=replicates,
+            effort=effort,
+        )
+        request = Request(load_setting(setting, targets), seed, given(**sampling))
         folder = choose_folder(request, out, dated)
-        summary, impacts = run(folder, request, here.context(jobs, scheduler))
+        summary, impacts = run(folder, request, here.context(jobs, scheduler), fitting)
         if here.result(
             {
                 "run": str(folder),
@@ -56,3 +79,9 @@ def command(
             printing.impacts(impacts.table, request.setting.model, impacts.in_full)
             printing.line(f"Every impact is in {folder.impacts_csv}; the report is {folder.report}")
         here.conclude(impacts.verdict, strict, with_notes=True)
+
+
+def _one_of(asked: tuple[str, ...], offered: tuple[str, ...]) -> str | None:
+    if len(found := [x for x in offered if x in asked]) > 1:
+        raise InputError(f"--method: choose one of {' and '.join(found)}.")
+    return found[0] if found else None

@@ -6,6 +6,7 @@ from hivmod.cli.session import session
 @click.command("sample")
 @click.argument("setting")
 @options.out
+@options.sample_method
 @options.sampling
 @click.option(
     "--shard",

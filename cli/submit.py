@@ -7,6 +7,7 @@ from hivmod.cli.session import session
 @click.argument("setting")
 @click.argument("site", nargs=-1, metavar="[-- SBATCH_OPTIONS...]")
 @options.out
+@options.sample_method
 @options.sampling
 @click.option(
     "--tasks",

@@ -136,7 +136,7 @@ def write_report(run: str | Path) -> Path:
 
 
 def to_arviz(run: str | Path) -> Any:
-    """The run's posterior for ArviZ, with a chain for each SMC replicate."""
+    """The run's posterior for ArviZ, with a chain for each replicate of smc or hmc."""
     try:
         import arviz
     except ImportError:

@@ -25,6 +25,7 @@ FLOORS = {
     "hivmod.calibration": [
         {"diagnostics", "likelihood", "priors", "streams", "__init__"},
         {"problem"},
+        {"surface"},
         {"moves"},
         {"finding", "weighing"},
     ],

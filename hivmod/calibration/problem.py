@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.priors import JointPrior, log_standard_normal
+from hivmod.engine.adjoint import Adjoint
 from hivmod.engine.solver import Solver
 from hivmod.engine.system import Parameters
 from hivmod.inputs.settings import Setting, Source, build_setting
@@ -84,14 +85,12 @@ class Problem:
         owners = [self.targets[i] for i in self.owner]
         self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
         self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
+        self.is_limited: Mask = np.isfinite(self.upper[:, 0]) | (self.lower[:, 0] > 0)
         is_share = [[setting.model.indicators[t.indicator].is_share] for t in owners]
         self._ceiling = np.where(is_share, 1.001, np.inf)
         self._solvers: dict[Purpose, Solver] = {}
         self.tally = Counter[str]()
         self.likelihood = Likelihood([t.term for t in self.targets if t.term])
-        self._scored = [
-            np.flatnonzero(self.owner == i) for i, t in enumerate(self.targets) if t.term
-        ]
 
     @property
     def dimension(self) -> int:
@@ -107,6 +106,10 @@ class Problem:
         if purpose not in self._solvers:
             self._solvers[purpose] = solver_for(self.setting, self.readout.series, purpose)
         return self._solvers[purpose]
+
+    @cached_property
+    def adjoint(self) -> Adjoint:
+        return Adjoint(self._solver(Purpose.SEARCH), self.readout.times.tolist())
 
     def discarded(self, parameters: Floats) -> dict[str, Mask]:
         p = Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
@@ -171,9 +174,8 @@ class Problem:
     @cached_property
     def _exits(self) -> list[float]:
         """The dates on which draws may be dropped."""
-        limited = np.isfinite(self.upper[:, 0]) | (self.lower[:, 0] > 0)
         last, exits = float(self.readout.known_by[-1]), list[float]()
-        for date in np.unique(self.readout.known_by[limited]):
+        for date in np.unique(self.readout.known_by[self.is_limited]):
             if date <= last - 1 and (not exits or date >= exits[-1] + _YEARS_BETWEEN_EXITS):
                 exits.append(float(date))
         return [*exits, last]
@@ -235,10 +237,22 @@ class Problem:
         scored = (target for target in self.targets if target.term)
         return [target for target, row in zip(scored, zero, strict=True) if row.any()]
 
+    @cached_property
+    def sums(self) -> Any:
+        """A sparse matrix, which adds up the years of each term of the likelihood."""
+        from scipy.sparse import csr_array
+
+        scored = np.flatnonzero([bool(target.term) for target in self.targets])
+        return csr_array((scored[:, None] == self.owner).astype(float))
+
+    @cached_property
+    def spans(self) -> Floats:
+        """How many years that is."""
+        return np.asarray(self.sums.sum(axis=1))[:, None]
+
     def modelled(self, values: Floats) -> Floats:
         """A row per term of the likelihood."""
-        rows = [sum(values[measures]) / len(measures) for measures in self._scored]
-        return np.array(rows).reshape(len(rows), values.shape[1])
+        return np.asarray(self.sums @ values / self.spans)
 
     def check(self, parameters: Floats) -> Checked:
         """Samplers seek out numerical error, so whatever is kept is run again with care."""

@@ -17,6 +17,7 @@ class Stream(IntEnum):
     LAPLACE = 5
     TRIAL = 6
     PAIRING = 7
+    HMC = 8
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

@@ -34,10 +34,14 @@ class SampleOptions(Section):
     moves: Annotated[Count, Field(le=1_000)] = 5
 
 
+# The methods that run independent replicates, whose draws are chains.
+REPLICATED = ("smc", "hmc")
+
+
 class FitOptions(Section):
-    method: Literal["top", "resample", "smc", "imis", "laplace"] = "top"
+    method: Literal["top", "resample", "smc", "hmc", "imis", "laplace"] = "top"
     # None keeps every fit with `top`, and 1,000 draws with the other methods.
     keep: Annotated[Count, Field(le=10**5)] | None = None
     replicates: Annotated[Count, Field(ge=2, le=100)] = 4
-    # Multiplies the work that smc and imis may do.
+    # Multiplies the work that smc, hmc and imis may do.
     effort: Annotated[float, Field(gt=0, le=100)] = 1.0

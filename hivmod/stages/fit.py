@@ -11,22 +11,23 @@ import pandas as pd
 
 from hivmod.arrays import Floats
 from hivmod.batch.chunks import ranges
-from hivmod.batch.workers import Paused
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
-from hivmod.calibration.weighing import posterior, replicates, smc
+from hivmod.calibration.weighing import hmc, posterior, smc
 from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.precision import with_precision
 from hivmod.digests import digest, file_digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
-from hivmod.inputs.options import FitOptions
+from hivmod.inputs.options import REPLICATED, FitOptions
 from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasJointPrior
 from hivmod.reading.documents import validated
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
 from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.stages.common.opening import edited_defaults
+from hivmod.stages.common.replicating import replicated
 from hivmod.stages.common.searching import search_summary
 from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
@@ -56,16 +57,18 @@ def fit_options(
     if record["sample"]["method"] == "none" and options.method in ("top", "imis"):
         raise InputError(
             f"--method {options.method} needs screened draws, and this setting has none. Use "
-            "laplace, resample or smc."
+            "laplace, resample, smc or hmc."
         )
-    if options.method in ("smc", "imis", "laplace") and all(
+    if options.method in (*REPLICATED, "imis", "laplace") and all(
         prior.fixed for prior in setting.priors.values()
     ):
         raise InputError(f"--method {options.method} needs a parameter that is not fixed.")
-    if options.method == "laplace" and any(
+    if options.method in ("laplace", "hmc") and any(
         prior.kind == "discrete" and not prior.fixed for prior in setting.priors.values()
     ):
-        raise InputError("--method laplace cannot fit a discrete parameter. Use smc.")
+        raise InputError(f"--method {options.method} cannot fit a discrete parameter. Use smc.")
+    if options.method == "hmc" and isinstance(setting.model, HasJointPrior):
+        raise InputError("--method hmc cannot fit a model with a joint prior. Use smc.")
     return options.model_dump() | {"seed": record["seed"] if seed is None else seed}
 
 
@@ -142,7 +145,7 @@ def incomplete_message(folder: RunFolder, stock: Stock) -> str:
 def posterior_chains(folder: RunFolder) -> dict[str, Floats]:
     """The likelihood and each parameter that varies, as equally weighted (chain, draw) arrays."""
     table, options = current_posterior(folder), folder.record()["stages"]["fit"]["options"]
-    if options["method"] == "smc":
+    if options["method"] in REPLICATED:
         chains = [chain for _, chain in table.groupby(table["draw"] // DRAWS_PER_ISLAND)]
     else:
         copies = (table["weight"] * options["keep"]).round() if table["weight"].nunique() > 1 else 1
@@ -180,13 +183,13 @@ def _fit(
         _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
     checkpoints = Checkpoints(
         folder.checkpoints,
-        "smc",
+        method,
         digest(basis, options, code_fingerprint(type(setting.model))),
-        smc.Cloud,
+        hmc.Chains if method == "hmc" else smc.Cloud,
     )
     with context.here():
-        if method == "smc":
-            estimate = _smc(problem, screened, options, checkpoints, context)
+        if method in REPLICATED:
+            estimate = replicated(problem, screened, options, checkpoints, context)
         elif method == "imis":
             estimate = posterior.incremental(
                 problem,
@@ -226,50 +229,6 @@ def _require_likelihood(problem: Problem, parameters: Floats) -> None:
     ]
     advice = "Check those rows' years and indicators, or set their role to check."
     raise HivmodError("\n".join(["Every fit has a likelihood of 0, because of:", *lines, advice]))
-
-
-def _smc(
-    problem: Problem,
-    screened: Screened,
-    options: dict[str, Any],
-    checkpoints: Checkpoints,
-    context: Context,
-) -> Estimate:
-    count, seed = options["replicates"], options["seed"]
-    particles = max(smc.PARTICLES, -(-options["keep"] // count))
-    starts: list[Any]
-    if len(screened.draws):
-        if len(screened.draws) < 2 * count:
-            raise HivmodError(
-                f"SMC needs at least {2 * count} fits to start from, and the run has "
-                f"{len(screened.draws)}. Sample more."
-            )
-        # In order of draw, so that replicates start from different islands.
-        parts = np.array_split(screened.parameters, count)
-        starts = [part[:: -(-len(part) // (4 * particles))] for part in parts]
-    else:
-        starts = [posterior.mode_of(problem, screened, seed).shape] * count
-    clouds = {}
-    for index, cloud in context.work(
-        "Tempering",
-        _replicate,
-        problem.setting,
-        range(count),
-        lambda i: (starts[i], seed, i, particles, options["effort"]),
-        checkpoints,
-    ):
-        checkpoints.save_now(index, cloud)
-        clouds[index] = cloud
-    return replicates.combine(
-        problem, [clouds[i] for i in range(count)], options["keep"], screened.log_share
-    )
-
-
-def _replicate(problem: Problem, *arguments: Any) -> Any:
-    if (saved := arguments[-1]) and saved.finished:
-        return saved
-    cloud = replicates.advance(problem, *arguments)
-    return cloud if cloud.finished else Paused(cloud, cloud.progress)
 
 
 def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -1,22 +1,26 @@
 """The `run` command: every stage, skipping what is already done."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.opening import Request, opened
-from hivmod.stages.fit import fit
+from hivmod.stages.fit import fit, fit_options
 from hivmod.stages.report import report
 from hivmod.stages.sample import sample
 from hivmod.stages.scenario import Impacts, scenario
 from hivmod.store.folder import RunFolder
 
 
-def run(folder: RunFolder, request: Request, context: Context) -> tuple[dict[str, Any], Impacts]:
+def run(
+    folder: RunFolder, request: Request, context: Context, fitting: Mapping[str, Any] | None = None
+) -> tuple[dict[str, Any], Impacts]:
     """The fit's summary, and the impacts of the setting's scenarios."""
     setting = request.setting
     with opened(folder, request) as record:
+        fit_options(setting, record, fitting or {}, None)  # A slip should not wait for the search.
         sample(folder, record, setting, context)
-        summary = fit(folder, setting, {}, context)
+        summary = fit(folder, setting, fitting or {}, context)
         impacts = scenario(folder, setting, (), context)
         report(folder, setting, context)
     return summary, impacts

@@ -11,6 +11,7 @@ from hivmod.calibration.diagnostics import (
     LARGE_ERROR,
 )
 from hivmod.calibration.weighing.precision import BULK, TAIL, remedy
+from hivmod.inputs.options import REPLICATED
 from hivmod.verdict.checks import NOTE, OK, PROBLEM, Check
 
 Summary = Mapping[str, Any]
@@ -26,7 +27,7 @@ def computation(summary: Summary, has_free: bool) -> Iterator[Check]:
         yield _islands(summary)
     if has_free:
         yield _approximation(summary) if summary["method"] == "laplace" else _size(summary)
-    if summary["method"] in ("smc", "imis") or summary["converged"] is False:
+    if summary["method"] in (*REPLICATED, "imis") or summary["converged"] is False:
         yield _convergence(summary)
     yield _time_step(summary)
 
@@ -46,9 +47,13 @@ def _islands(summary: Summary) -> Check:
         f"{search['least_agreed']} (the aim is {GOOD_R_HAT}). They put the passing share of the "
         f"prior at {min(shares):.1g} to {max(shares):.1g}."
     )
-    if summary["method"] == "smc":
+    if summary["method"] in REPLICATED:
         # Its replicates start from different islands, so its own R-hat has the last word.
-        return Check(topic, NOTE if grade == PROBLEM else OK, f"{finding} SMC only starts there.")
+        return Check(
+            topic,
+            NOTE if grade == PROBLEM else OK,
+            f"{finding} {summary['method'].upper()} only starts there.",
+        )
     return Check(topic, grade, finding if grade == OK else f"{finding} {advice}")
 
 
@@ -124,7 +129,7 @@ def _time_step(summary: Summary) -> Check:
     if search["rerun"]:
         sentences.append(f"The search reran {search['rerun']:,} draws with it.")
     # A hypercube is screened again with the fine step, but moves cannot be taken back.
-    is_steered = search["method"] == "adaptive" or summary["method"] in ("smc", "imis")
+    is_steered = search["method"] == "adaptive" or summary["method"] in (*REPLICATED, "imis")
     if is_steered and (grade != OK or search.get("recovered")):
         sentences.append("Fits may have been lost where the search's step is too long.")
         grade = PROBLEM if error is None or error > 5 * LARGE_ERROR else NOTE

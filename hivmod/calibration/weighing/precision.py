@@ -17,6 +17,7 @@ from hivmod.calibration.diagnostics import (
     tail_effective_size,
 )
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
+from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.settings import Setting
 
 BULK, TAIL = "effective_sample_size", "tail_effective_sample_size"
@@ -55,12 +56,14 @@ def with_precision(
         return found
     # Equal draws are copies, unless every parameter has only a few values to take.
     may_coincide = all(setting.priors[name].kind == "discrete" for name in free)
-    merged = posterior if may_coincide else posterior.groupby(free, as_index=False)["weight"].sum()
-    weights = merged["weight"].to_numpy()
-    if summary["method"] == "smc":
+    values, weights = posterior[free].to_numpy(), posterior["weight"].to_numpy()
+    if not may_coincide:
+        values, copy_of = np.unique(values, axis=0, return_inverse=True)
+        weights = np.bincount(copy_of.ravel(), weights)
+    if summary["method"] in REPLICATED:
         kept, share_of_fits = chain_sizes(as_chains(posterior, free)), 0.0
     else:
-        kept = {BULK: math.inf, TAIL: _weighted_tail_size(merged[free].to_numpy(), weights)}
+        kept = {BULK: math.inf, TAIL: _weighted_tail_size(values, weights)}
         share_of_fits = summary.get("weight_of_fits", 1.0)
     for name in (BULK, TAIL):
         own = summary.get(name) or summary.get(BULK) or math.inf
@@ -101,7 +104,7 @@ def _doubt(summary: Mapping[str, Any]) -> str | None:
 def remedy(summary: Mapping[str, Any]) -> str:
     """What would raise the effective sample size most."""
     size, search = summary[BULK], summary["search"]
-    if summary["method"] == "smc":
+    if summary["method"] in REPLICATED:
         return "Raise --keep." if size > 0.6 * summary["draws"] else "Raise --effort."
     if search.get(BULK, math.inf) < min(2 * size, search["fits"] / 2):
         return "The fits are closely related: raise `moves` under [sample], or use --method smc."

@@ -1,6 +1,7 @@
-"""Independent SMC runs on a setting: starting them, and judging whether they agree."""
+"""Independent runs of SMC or HMC on a setting: starting them, and judging whether they agree."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,12 +16,13 @@ from hivmod.calibration.diagnostics import (
 from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import DRAWS_PER_ISLAND, Stream, generator
-from hivmod.calibration.weighing import smc
+from hivmod.calibration.surface import Surface
+from hivmod.calibration.weighing import hmc, smc
 from hivmod.calibration.weighing.laplace import Bridge
 from hivmod.calibration.weighing.posterior import Estimate
 
 
-def advance(
+def advance_smc(
     problem: Problem,
     start: Floats | Gaussian,
     seed: int,
@@ -52,42 +54,83 @@ def advance(
     )
 
 
-def combine(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: float) -> Estimate:
-    """Evenly spaced particles of each replicate. Diagnostics use them all."""
-    parameters = np.array([problem.prior.from_normal(cloud.z) for cloud in clouds])
+def advance_hmc(
+    problem: Problem,
+    fits: Floats,
+    seed: int,
+    index: int,
+    enough: float,
+    moves: int,
+    effort: float,
+    chains: hmc.Chains | None,
+) -> hmc.Chains:
+    """One more stage. `fits` are the replicate's own screened draws, if there are any."""
+    surface = Surface(problem)
+    if chains is None:
+        rng = generator(seed, Stream.HMC, index)
+        return hmc.start(surface, problem.prior.to_normal(fits, rng), rng)
+    rng = generator(seed, Stream.HMC, index, chains.stage)
+    return hmc.next_stage(surface, chains, rng, enough, moves, effort)
+
+
+def combine_smc(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: float) -> Estimate:
+    evidence = np.array([cloud.log_evidence for cloud in clouds]) + log_share
+    own = {
+        "stages": max(cloud.stage for cloud in clouds),
+        "log_evidence": float(logsumexp(evidence) - np.log(len(clouds))),
+        "log_evidence_sd": float(evidence.std(ddof=1)),
+    }
+    is_short = min(cloud.power for cloud in clouds) < 1
+    faults = ["tempering stopped short of the posterior"] * is_short
+    return _combined(problem, np.array([cloud.z for cloud in clouds]), keep, "SMC", own, faults)
+
+
+def combine_hmc(problem: Problem, replicates: list[hmc.Chains], keep: int) -> Estimate:
+    """A replicate's chains are laid end to end, and thinned to the shortest replicate's length."""
+    moves = min(x.draws.shape[1] for x in replicates)
+    z = np.array([x.draws[:, np.arange(moves) * x.draws.shape[1] // moves] for x in replicates])
+    # Chains that start alike agree with each other while they drift, so early meets late too.
+    drift = r_hat(np.moveaxis(z, 2, 0).reshape(1, -1, z.shape[-1]))
+    faults = [f"{problem.prior.free[drift.argmax()]} is still drifting"] * bool(
+        drift.max() >= LARGEST_R_HAT
+    )
+    own = {
+        "chains": len(z) * hmc.CHAINS,
+        "stages": max(x.stage for x in replicates),
+        "acceptance": float(np.mean([x.acceptance for x in replicates])),
+    }
+    return _combined(problem, z.reshape(len(z), -1, z.shape[-1]), keep, "HMC", own, faults)
+
+
+def _combined(
+    problem: Problem, z: Floats, keep: int, name: str, own: dict[str, Any], faults: list[str]
+) -> Estimate:
+    """Evenly spaced draws of each replicate. Diagnostics use them all."""
+    parameters = np.array([problem.prior.from_normal(one) for one in z])
     values = np.array([problem.values(one).T for one in parameters])
-    z = np.array([cloud.z for cloud in clouds])
     on_targets, on_parameters = r_hat(values), r_hat(z)
     size, tail = (
         float(min(of(values).min(), of(z).min()))
         for of in (bulk_effective_size, tail_effective_size)
     )
-    evidence = np.array([cloud.log_evidence for cloud in clouds]) + log_share
-    diagnostics = {
-        "replicates": len(clouds),
-        "stages": max(cloud.stage for cloud in clouds),
+    diagnostics = own | {
+        "replicates": len(z),
         "r_hat_targets": float(on_targets.max()),
         "r_hat_parameters": float(on_parameters.max()),
         "effective_sample_size": size,
         "tail_effective_sample_size": tail,
         "least_agreed": problem.prior.free[on_parameters.argmax()],
-        "log_evidence": float(logsumexp(evidence) - np.log(len(clouds))),
-        "log_evidence_sd": float(evidence.std(ddof=1)),
     }
-    faults = []
-    if min(cloud.power for cloud in clouds) < 1:
-        faults.append("tempering stopped short of the posterior")
-    if on_targets.max() >= LARGEST_R_HAT:
-        faults.append(
-            f"R-hat is {on_targets.max():.2f} on "
-            f"{problem.targets[problem.owner[on_targets.argmax()]].label}"
-        )
-    if on_parameters.max() >= LARGEST_R_HAT:
-        faults.append(
-            f"R-hat is {on_parameters.max():.2f} on {problem.prior.free[on_parameters.argmax()]}"
-        )
-    warning = f"SMC has not converged: {'; '.join(faults)}. Intervals may be off; raise --effort."
-    shares = [keep // len(clouds) + (i < keep % len(clouds)) for i in range(len(clouds))]
+    worst = problem.targets[problem.owner[on_targets.argmax()]].label, diagnostics["least_agreed"]
+    faults = faults + [
+        f"R-hat is {found.max():.2f} on {which}"
+        for found, which in zip((on_targets, on_parameters), worst, strict=True)
+        if found.max() >= LARGEST_R_HAT
+    ]
+    warning = (
+        f"{name} has not converged: {'; '.join(faults)}. Intervals may be off; raise --effort."
+    )
+    shares = [keep // len(z) + (i < keep % len(z)) for i in range(len(z))]
     picks = [np.arange(share) * z.shape[1] // max(share, 1) for share in shares]
     return Estimate(
         np.concatenate(

@@ -1,0 +1,56 @@
+"""Hamiltonian moves on the exact gradient, for a batch of chains that step together."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.calibration.surface import Place
+
+
+class Sloping(Protocol):
+    def at(self, z: Floats) -> Place: ...
+
+
+class Metric(NamedTuple):
+    # Turns a standard normal row into a velocity.
+    root: Floats
+    # The posterior's widest standard deviation, in units of that velocity.
+    width: float
+
+
+def metric_of(curvatures: Floats) -> Metric:
+    """From the curvature at several points.
+
+    Along a bent ridge, the mean curvature is far too tight and the mean of its inverses too loose
+    for a stable step. Their geometric mean is the best compromise between the two.
+    """
+    tight = np.linalg.inv(np.linalg.cholesky(curvatures.mean(axis=0)))
+    loose = np.linalg.inv(tight @ curvatures @ tight.T).mean(axis=0)
+    variances, axes = np.linalg.eigh(loose)
+    return Metric((axes * variances**0.25).T @ tight, float(variances[-1] ** 0.25))
+
+
+def move(
+    surface: Sloping, here: Place, root: Floats, step: float, count: int, rng: np.random.Generator
+) -> tuple[Place, Floats]:
+    """Where each chain then is, and its chance of having moved.
+
+    A chain that has come inside the limits never leaves them. Each has a step of its own length,
+    so that one in a narrow place still gets a short one now and then.
+    """
+    steps = step * rng.uniform(0.3, 1.5, (len(here.z), 1))
+    momentum, there = rng.standard_normal(here.z.shape), here
+    before = here.height - (momentum**2).sum(axis=1) / 2
+    with np.errstate(all="ignore"):
+        momentum -= steps / 2 * (here.gradient @ root.T)
+        for _ in range(count):
+            momentum += steps * (there.gradient @ root.T)
+            there = surface.at(there.z + steps * (momentum @ root))
+        momentum += steps / 2 * (there.gradient @ root.T)
+        gain = there.height - (momentum**2).sum(axis=1) / 2 - before
+        chance = np.nan_to_num(np.exp(np.minimum(gain, 0))) * (there.inside | ~here.inside)
+    accepted = rng.random(len(chance)) < chance
+    return Place(
+        *(np.where(accepted, new.T, old.T).T for new, old in zip(there, here, strict=True))
+    ), chance

@@ -1,0 +1,102 @@
+"""Hamiltonian Monte Carlo. A replicate is a batch of chains, each in a lane of its own.
+
+Chains start apart, by randomise-then-optimise. They then tune their step together, and sample
+until they are worth enough independent draws.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.calibration.diagnostics import bulk_effective_size
+from hivmod.calibration.moves.leapfrog import metric_of, move
+from hivmod.calibration.surface import Surface
+from hivmod.calibration.weighing.optimised import optimised
+from hivmod.errors import HivmodError
+
+CHAINS = 16
+ACCEPTANCE = 0.75
+# The effective size at which all the replicates together stop, at an effort of 1.
+ENOUGH = 500
+MOVES_A_STAGE = 8
+# Of each stage of warming up: how long its paths are, beside those of sampling.
+_WARM_UP = (0.1, 0.2, 0.5, 0.7)
+# Sampling makes at least and at most this many draws for each independent one that is wanted.
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 10
+_MOST_LEAPFROGS = 80
+
+
+@dataclass(frozen=True)
+class Chains:
+    # (chain, coordinate)
+    z: Floats
+    # (chain, move, coordinate), since the warm-up.
+    draws: Floats
+    # The points whose curvature makes the metric.
+    visited: Floats
+    root: Floats
+    width: float = 1.0
+    step: float = 0.05
+    stage: int = 0
+    acceptance: float = 0.0
+    finished: bool = False
+
+    @property
+    def progress(self) -> float:
+        return 1 - 0.8**self.stage
+
+
+def start(surface: Surface, fits: Floats, rng: np.random.Generator) -> Chains:
+    """From screened fits if there are any, or else from half-way to draws from the prior."""
+    centres = rng.standard_normal((CHAINS, surface.dimension))
+    z = fits[rng.integers(len(fits), size=CHAINS)] if len(fits) else centres / 2
+    noise = rng.standard_normal(surface.residuals(z).shape)
+    z, costs = optimised(surface, z, centres, noise)
+    if not np.isfinite(costs.min()):
+        raise HivmodError("The model gives no possible value near the centre of the priors.")
+    # Noise alone would not leave a search this far behind: it is stuck on a lesser peak.
+    typical = np.quantile(costs, 0.25, method="lower")
+    stuck = costs > typical + 20 + 8 * math.sqrt(typical)
+    z[stuck] = rng.choice(z[~stuck], stuck.sum())
+    return Chains(z, np.empty((CHAINS, 0, z.shape[1])), z, np.eye(z.shape[1]))
+
+
+def next_stage(
+    surface: Surface,
+    chains: Chains,
+    rng: np.random.Generator,
+    enough: float,
+    moves: int,
+    effort: float,
+) -> Chains:
+    """Sampling ends at an effective size of `enough`, with each chain's `moves` at least made."""
+    is_warming, step = chains.stage < len(_WARM_UP), chains.step
+    if is_warming:
+        chains = replace(chains, **metric_of(surface.curvatures(chains.visited))._asdict())
+    here, path, chances = surface.at(chains.z), [], []
+    for _ in range(MOVES_A_STAGE):
+        # A quarter turn along the widest direction forgets where it began.
+        count = min(math.pi / 2 * chains.width / step, _MOST_LEAPFROGS * effort**0.5) * rng.uniform(
+            0.5, 1.5
+        )
+        count *= _WARM_UP[chains.stage] if is_warming else 1
+        here, chance = move(surface, here, chains.root, step, math.ceil(count), rng)
+        path.append(here.z)
+        chances.append(chance.mean())
+        if is_warming:
+            step = min(step * math.exp((chance.mean() - ACCEPTANCE) * 2 / (1 + chains.stage)), 1.0)
+    chains = replace(chains, z=here.z, step=step, stage=chains.stage + 1)
+    if is_warming:
+        return replace(chains, visited=np.vstack([path[-1], chains.visited])[: 3 * CHAINS])
+    draws = np.concatenate([chains.draws, np.stack(path, axis=1)], axis=1)
+    stages = chains.stage - len(_WARM_UP)
+    made = CHAINS * draws.shape[1] / enough
+    is_enough = made >= _MOST_DRAWS or bool(bulk_effective_size(draws).min() >= enough)
+    return replace(
+        chains,
+        draws=draws,
+        acceptance=chains.acceptance + (float(np.mean(chances)) - chains.acceptance) / stages,
+        finished=is_enough and made >= _FEWEST_DRAWS and draws.shape[1] >= moves,
+    )

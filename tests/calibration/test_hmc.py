@@ -1,0 +1,119 @@
+"""Hamiltonian Monte Carlo and its start, on posteriors that are known."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import edit, hivmod, logistic, refusal, write
+from scipy import stats
+
+import hivmod as api
+from hivmod.calibration.problem import Problem
+from hivmod.calibration.surface import Place, Surface
+from hivmod.calibration.weighing import hmc
+from hivmod.calibration.weighing.optimised import optimised
+from hivmod.inputs.settings import load_setting
+
+
+class Ridge(Surface):
+    """Data put z₁ within 0.1 of bend × z₀², and z₂ + z₃ within 0.05 of 1."""
+
+    dimension = 8
+
+    def __init__(self, bend):
+        self.bend = bend
+
+    def residuals(self, z, margin=0.0):
+        return np.column_stack(
+            [(z[:, 1] - self.bend * z[:, 0] ** 2) / 0.1, (z[:, 2] + z[:, 3] - 1) / 0.05]
+        )
+
+    def at(self, z):
+        first, second = self.residuals(z).T
+        gradient = -z
+        gradient[:, 0] += 20 * self.bend * first * z[:, 0]
+        gradient[:, 1] -= 10 * first
+        gradient[:, 2:4] -= 20 * second[:, None]
+        height = -(first**2 + second**2 + (z**2).sum(axis=1)) / 2
+        return Place(z, height, gradient, np.ones(len(z), bool))
+
+
+def test_randomise_then_optimise_is_exact_for_a_linear_model():
+    rng = np.random.default_rng(0)
+    centres, noise = rng.standard_normal((1500, 8)), rng.standard_normal((1500, 2))
+    z, _ = optimised(Ridge(0), np.zeros_like(centres), centres, noise)
+    precision = 1 / 2 + 400
+    for values, known in (
+        (z[:, 1], stats.norm(0, 101**-0.5)),
+        (z[:, 2] + z[:, 3], stats.norm(400 / precision, precision**-0.5)),
+        (z[:, 2] - z[:, 3], stats.norm(0, 2**0.5)),
+    ):
+        assert stats.kstest(values, known.cdf).pvalue > 0.01
+
+
+def test_chains_follow_a_bent_ridge():
+    rng, ridge = np.random.default_rng(1), Ridge(0.5)
+    chains = hmc.start(ridge, np.empty((0, 8)), rng)
+    while not chains.finished:
+        chains = hmc.next_stage(ridge, chains, rng, enough=1500, moves=0, effort=1)
+    z, x = chains.draws.reshape(-1, 8), np.linspace(-6, 6, 4001)
+    density = stats.norm.pdf(x) * stats.norm.pdf(0.5 * x**2, 0, 1.01**0.5)
+    known = np.cumsum(density) / density.sum()
+    assert stats.kstest(z[:, 0], lambda at: np.interp(at, x, known)).statistic < 0.03
+    assert stats.kstest(z[:, 7], stats.norm.cdf).statistic < 0.03
+    assert 0.6 < chains.acceptance < 0.9
+
+
+def test_the_surface_is_the_posterior_with_walls_and_its_gradient(sis):
+    write(
+        sis.parent / "targets.csv",
+        "indicator,population,year,estimate,n,ci_low,ci_high,lower,upper,likelihood\n"
+        "prevalence,all,2000-2002,0.05,400,,,,,\nprevalence,all,2010,,,,,0.1,0.2,\n"
+        "deaths,all,2005,900,,600,1350,,,yes\ninfections,all,1995,800,,0,1600,,,yes\n",
+    )
+    edit(sis, "seed = 0.01", "seed = { logit_normal = [0.01, 0.3] }")
+    edit(sis, "mortality = 0.1", "mortality = { log_normal = [0.1, 0.1] }")
+    problem = Problem(load_setting(sis))
+    z = np.random.default_rng(0).standard_normal((24, 3)) * 0.3 - [0, 0.3, 0]
+    found = (surface := Surface(problem)).at(z)
+    assert 0 < found.inside.sum() < len(z)
+    np.testing.assert_allclose(
+        found.height[found.inside],
+        problem.log_posterior(z)[found.inside] + 1.5 * np.log(2 * np.pi),
+        atol=0.02,
+    )
+    for nudge, slope in zip(0.002 * np.eye(3), found.gradient.T, strict=True):
+        expected = (surface.at(z + nudge).height - surface.at(z - nudge).height) / 0.004
+        np.testing.assert_allclose(slope, expected, rtol=0.02, atol=0.1)
+
+
+@pytest.mark.parametrize("start", ["lhs", "none"])
+def test_hmc_recovers_a_posterior_that_a_limit_cuts_through(sis, start):
+    edit(sis.parent / "targets.csv", "0.1,0.35", "0.1,0.2")
+    edit(sis, 'method = "lhs"', f'method = "{start}"')
+    api.sample(sis, "run", jobs=1)
+    found = api.fit("run", method="hmc", replicates=2, keep=2000, jobs=1)
+    beta = np.linspace(0.2, 0.4, 20_001)
+    early, late = logistic(beta, 10), logistic(beta, 20)
+    density = stats.binom.pmf(20, 400, early) * stats.binom.pmf(20, 100, late)
+    density *= (early >= 0.03) & (early <= 0.08) & (late >= 0.1) & (late <= 0.2)
+    known = np.cumsum(density) / density.sum()
+    assert stats.kstest(found["beta"], lambda at: np.interp(at, beta, known)).statistic < 0.05
+    assert found.attrs["converged"]
+
+
+def test_run_takes_the_options_of_sample_and_fit_and_workers_change_no_draw(sis):
+    options = ["--method", "hmc", "--method", "lhs", "--draws", "2k", "--keep", 64, "--effort", 0.1]
+    assert "not a count" in refusal("run", sis, "--out", "a", "--keep", "many")
+    assert not Path("a/samples").exists()
+    assert "choose one" in refusal("run", sis, "--method", "top", "--method", "hmc")
+    hivmod("run", sis, "--out", "b", *options)
+    first = Path("b/posterior.parquet").read_bytes()
+    Path("b/posterior.parquet").unlink()
+    hivmod("fit", "b", jobs=2)
+    assert Path("b/posterior.parquet").read_bytes() == first
+
+
+def test_hmc_refuses_a_discrete_parameter(sis):
+    edit(sis, "seed = 0.01", "seed = { discrete = [0.01, 0.02] }")
+    assert "cannot fit a discrete" in refusal("run", sis, "--method", "hmc")
