@@ -1,0 +1,83 @@
+"""Conventional testing, ART initiation, drop-out and viral suppression."""
+
+from collections.abc import Mapping
+
+from hivmod.engine.curves import progress
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import maximum, power
+from hivmod.engine.system import Moment
+from hivmod.models.contract import Cell
+from hivmod.models.country.inputs import CountryData
+from hivmod.models.country.states import BANDS, CHRONIC, GROUPS, MSM, Care, People, Stage
+from hivmod.models.country.trends import Walk
+from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING, Lever
+from hivmod.models.risk_groups.groups import Group, sex
+
+# A year. Fitted rates level off at the first, and a scenario's are capped at the second.
+FITTED_CEILING, RATE_CAP = 5.0, 12.0
+# Each service rises from nothing over these years, before its trend starts.
+_TESTING_RISES, _ART_RISES = 8, 3
+
+
+def suppression(data: CountryData, now: Moment) -> dict[Group, Number]:
+    """The share of each group's people on ART who are virally suppressed."""
+    shares = {x: data.suppression.of(sex(x)).at(now, now.p.suppression_percentile) for x in GROUPS}
+    return {group: SUPPRESSION.apply(now, share, group) for group, share in shares.items()}
+
+
+def _access(now: Moment, group: Group, walks: Mapping[str, Walk], name: str, rises: int) -> Number:
+    """A service's rate in one group, before any effect of stage."""
+    p, start = now.p, walks[name].steps.start
+    rate = getattr(p, f"{name}_rate") * walks[name].at(now) * progress(now.t, start - rises, start)
+    if sex(group) == "men":
+        rate = rate * getattr(p, f"rr_{name}_men") * walks[f"{name}_men"].at(now)
+    return rate * {Group.FSW: p.rr_care_fsw, MSM: p.rr_care_msm}.get(group, 1.0)
+
+
+def _changed(now: Moment, lever: Lever, rate: Number, group: Group) -> Number:
+    levelled = rate / (1 + rate / FITTED_CEILING)
+    if (changed := lever.apply(now, levelled, group)) is levelled:
+        return levelled
+    return lever.capped(now, changed, RATE_CAP, f"its rate is held at {RATE_CAP:g} a year for some")
+
+
+def testing_rates(now: Moment, walks: Mapping[str, Walk], group: Group) -> dict[Stage, Number]:
+    """Conventional tests a year, of each stage's people who are not diagnosed."""
+    p, rate = now.p, _access(now, group, walks, "testing", _TESTING_RISES)
+    unaware = rate * p.rr_testing_uninfected * walks["testing_uninfected"].at(now)
+    rates = {Stage.UNINFECTED: unaware, Stage.ACUTE: unaware} | {
+        stage: rate * power(p.rr_testing_late, float(max(stage - Stage.CD4_200_350, 0)))
+        for stage in CHRONIC
+    }
+    return {stage: _changed(now, TESTING, x, group) for stage, x in rates.items()}
+
+
+def add_flows(
+    now: Moment, flows: Flows, walks: Mapping[str, Walk], replaced: Mapping[Group, Number]
+) -> None:
+    """`replaced` are the tests per person that self-tests take the place of."""
+    p = now.p
+    for group in GROUPS:
+        testing = testing_rates(now, walks, group)
+        if group in replaced:
+            testing = {stage: maximum(x - replaced[group], 0.0) for stage, x in testing.items()}
+        access = _access(now, group, walks, "art_start", _ART_RISES)
+        dropout = _changed(
+            now, ART_DROPOUT, p.art_dropout_rate * walks["art_dropout"].at(now), group
+        )
+        for age in BANDS:
+            cell = Cell(group, age)
+            for stage, rate in testing.items():
+                flows.count("tests", cell, rate * now.state[People(group, age, stage)])
+            for i, stage in enumerate(CHRONIC):
+                undiagnosed, diagnosed, on_art = (People(group, age, stage, care) for care in Care)
+                found = flows.move(undiagnosed, diagnosed, testing[stage])
+                flows.count("diagnoses", cell, found)
+                flows.count("new_positives", cell, found)
+                eligible = now.given(("eligible", i))
+                rate = access * (eligible + (1 - eligible) * p.rr_art_start_ineligible)
+                rate = rate * (p.rr_art_start_late if stage == CHRONIC[-1] else 1.0)
+                rate = _changed(now, ART_INITIATION, rate, group)
+                flows.count("art_starts", cell, flows.move(diagnosed, on_art, rate))
+                flows.move(on_art, diagnosed, dropout)

@@ -1,0 +1,56 @@
+"""Change over time: random walks in the logarithm, whose steps are parameters."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from hivmod.engine.curves import linear
+from hivmod.engine.lanes import Number
+from hivmod.engine.maths import exp, log
+from hivmod.engine.system import Moment
+from hivmod.models.data import Positive, Section
+from hivmod.models.parameters import Parameter, positive
+
+
+class Steps(Section):
+    """A walk's prior, as a setting writes it."""
+
+    start: int
+    every: Annotated[int, Field(ge=1, le=50)]
+    # Of the ratio between two dates a year apart. Variances add up over the years.
+    median: Positive = 1.0
+    sd: Positive
+
+
+@dataclass(frozen=True)
+class Walk:
+    """1 at its start. Its knots count back from the end of the data; one more lies after that."""
+
+    name: str
+    meaning: str
+    steps: Steps
+    data_end: int
+    years_ahead: int
+
+    @property
+    def dates(self) -> list[int]:
+        start, every = self.steps.start, self.steps.every
+        within = range(self.data_end, start + every // 2, -every)[::-1]
+        return [start, *within, max(self.data_end, start) + self.years_ahead]
+
+    def parameters(self) -> Iterator[tuple[Parameter, dict[str, Any]]]:
+        """Each step, with its prior. After the data, it is as likely to go down as up."""
+        for before, date in zip(self.dates, self.dates[1:], strict=False):
+            years = date - before
+            median = self.steps.median**years if date <= self.data_end else 1.0
+            meaning = f"{self.meaning}: at the start of {date}, over that of {before}"
+            prior = {"log_normal": [round(median, 4), round(self.steps.sd * years**0.5, 4)]}
+            yield positive(f"{self.name}_{date}", meaning, "ratio"), prior
+
+    def at(self, now: Moment) -> Number:
+        steps = (log(getattr(now.p, f"{self.name}_{date}")) for date in self.dates[1:])
+        levels = accumulate(steps, initial=0.0)
+        return exp(linear(now.t, list(zip(self.dates, levels, strict=True))))
