@@ -1,0 +1,129 @@
+"""The model's declarations, and its parts put together."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import Number
+from hivmod.engine.schemes import STABILISED3, Stepping
+from hivmod.engine.system import Moment, Parameters
+from hivmod.models.abilities import Doubt, Reference
+from hivmod.models.cohorts import Cohorts
+from hivmod.models.contract import Cell, Model
+from hivmod.models.country import (
+    care,
+    census,
+    demography,
+    progression,
+    self_testing,
+    source,
+    transmission,
+)
+from hivmod.models.country.cohorts import newly_infected
+from hivmod.models.country.inputs import PARAMETERS, TRENDS, CountryData
+from hivmod.models.country.states import AGES, CELLS, EVERYONE, POPULATIONS, Care, count
+from hivmod.models.country.trends import Walk
+from hivmod.models.levers import PARTNERSHIPS, SELF_TESTS, levers_except
+from hivmod.models.risk_groups.groups import REPORTED, Group
+from hivmod.reading.files import InputFile
+
+# The risk groups' first prevalences may be far from those that their behaviour sustains.
+_SETTLED, _YEARS_TO_SETTLE = "settled", 3
+
+
+class Country(Model):
+    title = "Country model with key populations, on a Spectrum file"
+    Data = CountryData
+    data: CountryData
+    files: ClassVar[Mapping[str, bool]] = {"spectrum": True}
+
+    populations = POPULATIONS
+    reported = REPORTED
+    ages = AGES
+    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS)
+    partnerships = tuple(PARTNERSHIPS)
+    compartments = EVERYONE
+    stocks = ("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed")
+    counters = (
+        *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
+        *("tests", "new_positives", "self_tests", "false_reactive_tests", "false_negative_tests"),
+    )
+    reports_life_table = False
+
+    def __init__(self, data: CountryData, spectrum: InputFile | None = None) -> None:
+        """Without a Spectrum file it can be described, but not run."""
+        super().__init__(data)
+        self._walks = {
+            name: Walk(name, meaning, data.trends[name], data.last_data_year + 1, data.years_ahead)
+            for name, meaning in TRENDS.items()
+        }
+        steps = [step for walk in self._walks.values() for step in walk.parameters()]
+        self.parameters = (*PARAMETERS, *(parameter for parameter, _ in steps))
+        self.own_priors: Mapping[str, Any] = {parameter.name: prior for parameter, prior in steps}
+        if spectrum is None:
+            return
+        self._spectrum, self._file = spectrum, source.suitable(spectrum, data.last_data_year)
+        self.reading_offset = self._file.stock_date
+        self.first_year = source.first_year(self._file)
+        self.onsets = {_SETTLED: self.first_year + _YEARS_TO_SETTLE}
+
+    def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
+        return Stepping(12) if fine else Stepping(2 if _SETTLED in started else 4, STABILISED3)
+
+    def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
+        yield from super().problems(ranges, years)
+        if years[0] != self.first_year:
+            yield f"first_year: must be {self.first_year}, when the model takes up this epidemic."
+        if not self.data.last_data_year <= years[-1] <= 2100:
+            yield "last_year: must lie between data.last_data_year and 2100."
+
+    def doubts(self) -> Iterator[Doubt]:
+        return source.doubts(self._spectrum, self.data.last_data_year)
+
+    def reference(self) -> Reference:
+        return source.reference(self._spectrum, self.data.last_data_year, self.all_ages)
+
+    def given(self, key: Any, times: Floats) -> Floats:
+        (name, *place), file = key, self._file
+        series = census.yearly_series(file)[name]
+        if name in ("eligible", "art_mortality_trend"):
+            # Later values are a projection's, which a fit to earlier data must not see.
+            times = np.minimum(times, self.data.last_data_year + file.stock_date)
+        rows = np.ceil(times - file.stock_date - file.years[0] - 1e-6).astype(int) - 1
+        values: Floats = series[np.clip(rows, 0, len(series) - 1), *place]
+        return values
+
+    def initial(self, p: Parameters) -> Mapping[Any, Number]:
+        return demography.initial(self.data, p, self._file, self.first_year)
+
+    def flows(self, now: Moment, flows: Flows) -> None:
+        data, walks = self.data, self._walks
+        suppressed = care.suppression(data, now)
+        demography.add_flows(data, now, flows)
+        progression.add_flows(now, flows, suppressed, walks["mortality"].at(now))
+        transmission.add_flows(data, now, flows, walks, suppressed)
+        self_tested = SELF_TESTS.name in now.started
+        care.add_flows(
+            now, flows, walks, self_testing.add_flows(data, now, flows) if self_tested else {}
+        )
+
+    def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
+        on_art, suppressed = (
+            count(now, lambda x: x.care == Care.ON_ART),
+            care.suppression(self.data, now),
+        )
+        return {
+            "people": count(now, lambda x: True),
+            "uninfected": count(now, lambda x: not x.infected),
+            "plhiv": count(now, lambda x: x.infected),
+            "diagnosed": count(now, lambda x: x.care != Care.UNDIAGNOSED),
+            "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),
+            "on_art": on_art,
+            "suppressed": {cell: suppressed[Group(cell.group)] * on_art[cell] for cell in CELLS},
+        }
+
+    def cohorts(self, now: Moment, flows: Flows) -> list[Cohorts]:
+        return newly_infected(now, flows, self._walks)
