@@ -7,6 +7,9 @@ import hivmod.targets
 
 SETTINGS = Path(hivmod.settings.__path__[0])
 TARGETS = Path(hivmod.targets.__path__[0])
+TEMPLATES = SETTINGS / "templates"
+# A template that `init` fills from a Spectrum file, and no setting in itself.
+COUNTRY = "country"
 
 
 def settings() -> dict[str, Path]:

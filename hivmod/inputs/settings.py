@@ -188,6 +188,11 @@ def find_setting(setting: str | Path, beside: Path = Path()) -> Path:
                 "for yours, or run from another folder for the bundled one."
             )
         return names[str(setting)]
+    if setting == bundled.COUNTRY:
+        raise InputError(
+            "The country model needs your Spectrum file. Start with: hivmod init DIR --from "
+            "country --from-spectrum FILE.PJNZ"
+        )
     if path.is_dir() or path.suffix or len(Path(setting).parts) > 1:
         raise InputError(f"{path / 'setting.toml' if path.is_dir() else path}: no such file.")
     raise InputError(unknown("setting", str(setting), names))

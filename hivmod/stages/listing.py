@@ -1,6 +1,8 @@
 """The `list` command: what is bundled, and what a model offers."""
 
+import tomllib
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
 from hivmod.errors import InputError
@@ -12,6 +14,7 @@ from hivmod.models.levers import PARTNERSHIPS
 from hivmod.models.outcomes import outcomes
 from hivmod.models.registry import GROUP, model_class
 from hivmod.reading.documents import read_document
+from hivmod.stages.init.draft import template
 
 
 def contents() -> dict[str, Any]:
@@ -35,6 +38,8 @@ def contents() -> dict[str, Any]:
 
 def describe(name: str) -> dict[str, Any]:
     """Of a setting; or of a model, by way of its first bundled setting if it has one."""
+    if name == bundled.COUNTRY and not Path(name).exists():
+        return _of_template()
     if name in bundled.settings() or name not in entry_points(group=GROUP).names:
         return _of_setting(load_setting(name))
     for row in contents()["settings"]:
@@ -47,6 +52,14 @@ def describe(name: str) -> dict[str, Any]:
             "hivmod list DIR"
         )
     return {"title": kind.title} | _of_model(kind(kind.Data()))
+
+
+def _of_template() -> dict[str, Any]:
+    """The country model, with stand-ins for what a Spectrum file would give."""
+    curves = dict.fromkeys(("circumcised", "suppression_women", "suppression_men"), ((2000, 0.5),))
+    text = template("country", title="", first_year=1990, last_data_year=2024, prep={}, **curves)
+    kind = model_class(bundled.COUNTRY)
+    return {"title": kind.title} | _of_model(kind(kind.Data(**tomllib.loads(text)["data"])))
 
 
 def _of_setting(setting: Setting) -> dict[str, Any]:
