@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from hivmod.report import drawing, fit_figures, scenario_figures
+from hivmod.report import beside, drawing, fit_figures, scenario_figures
 from hivmod.report.drawing import Picture
 from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import (
@@ -31,6 +31,7 @@ def sections(results: Results) -> list[str]:
     scenarios = [f"scenario {i}" for i in range(min(len(results.scenarios), _MOST_DRAWN))]
     return [
         "data",
+        *["reference"] * bool(results.reference),
         "epidemic",
         "care",
         "parameters",
@@ -43,6 +44,8 @@ def draw(results: Results, section: str) -> list[Picture]:
     with drawing.style():
         if section == "data":
             return list(fit_figures.against_data(results))
+        if section == "reference":
+            return list(beside.figures(results))
         if section == "epidemic":
             return list(fit_figures.epidemic(results))
         if section == "care":
@@ -73,7 +76,7 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
         found["attribution"] = results.attribution.impacts
     if results.life_table is not None:
         found["life_table"] = results.life_table
-    return found
+    return found | beside.tables(results)
 
 
 def _grid(results: Results, scenario: ScenarioResults, impacts: pd.DataFrame) -> dict[str, Any]:
@@ -183,6 +186,9 @@ def render(
     environment.filters["number"] = lambda value: (
         "" if math.isnan(value) else f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}"
     )
+    environment.filters["percent"] = lambda value: (
+        "not given" if math.isnan(value) else f"{value:.1%}"
+    )
     small = [x for x in results.scenarios if len(x.variants) == 1]
     return environment.get_template("page.html").render(
         results=results,
@@ -198,6 +204,7 @@ def render(
         },
         attribution=results.attribution
         and _grid(results, results.attribution, results.attribution.headline),
+        beside=beside.section(results),
         verdict=Verdict.of(results.record),
         pictures=pictures,
         fit_sentences=fit_sentences(results.summary),

@@ -12,7 +12,7 @@ from hivmod.analysis.impacts import quantiles
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import JointPrior
 from hivmod.inputs.settings import Setting
-from hivmod.models.abilities import HasJointPrior
+from hivmod.models.abilities import HasJointPrior, Reference
 from hivmod.models.outcomes import Outcome, outcomes
 
 KIND = ["indicator", "population", "age"]
@@ -54,6 +54,9 @@ class Results:
     # Worked out for the report if no scenario of the run gives attributable fractions.
     attribution: ScenarioResults | None
     life_table: pd.DataFrame | None
+    # Another model's estimates, if the fit was made from them; and who is infected, beside them.
+    reference: Reference | None
+    infection_shares: pd.DataFrame
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -11,14 +11,16 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from hivmod.analysis import impacts
+from hivmod.analysis.reference import infection_shares
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.atomic import write_bytes
 from hivmod.batch.workers import Task
 from hivmod.errors import InputError
+from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
-from hivmod.models.abilities import HasLifeTable
+from hivmod.models.abilities import HasLifeTable, HasReference
 from hivmod.report.results import KIND, Results, ScenarioResults
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_sources
@@ -109,7 +111,15 @@ def _results(
     )
     has_table = isinstance(setting.model, HasLifeTable) and setting.model.reports_life_table
     life_table = of_runs([(setting, posterior)]) if has_table else None
-    return Results(setting, record, posterior, baseline, scenarios, attribution, life_table)
+    reference, shares = None, pd.DataFrame()
+    if isinstance(setting.model, HasReference):
+        reference, values = setting.model.reference(), folder.scenario_values(BASELINE)
+        shares = infection_shares(
+            reference, values, setting.model.all_ages, weights, setting.results.interval
+        )
+    return Results(
+        setting, record, posterior, baseline, scenarios, attribution, life_table, reference, shares
+    )
 
 
 def _remarks(folder: RunFolder, setting: Setting, name: str, entry: dict[str, Any]) -> list[str]:
@@ -219,7 +229,9 @@ def _commands(record: Record) -> list[str]:
         ]
 
     fit = record["stages"]["fit"]["options"]
-    used = {"smc": ("replicates", "effort"), "imis": ("effort",)}.get(fit["method"], ())
+    used = (dict.fromkeys(REPLICATED, ("replicates", "effort")) | {"imis": ("effort",)}).get(
+        fit["method"], ()
+    )
     scenarios = [
         f"inputs/scenarios/{name}.toml"
         for name, entry in record["stages"]["scenarios"].items()
