@@ -1,10 +1,7 @@
 """A small PJNZ: a stable population with constant incidence, in Spectrum's layout."""
 
-import csv
-import io
-import zipfile
-
 import numpy as np
+from invented_country import sheet, zipped
 
 YEARS = range(1985, 2026)
 PER_AGE, INFECTIONS = 10_000.0, 20.0
@@ -38,6 +35,7 @@ def tables(infections=INFECTIONS):
         "ValidVers MV": {2: ["5,70"]},
         "BigPop MV3": yearly(PER_AGE, range(3, 165)),
         "HIVBySingleAge MV2": yearly(200, range(3, 165)),
+        "AidsDeathsByAge MV2": yearly(7, range(3, 165)),
         "OnARTBySingleAge MV": yearly(100, range(3, 245)),
         "NewInfectionsBySingleAge MV": new,
         "SurvRate MV2": yearly(1, range(3, 167)),
@@ -62,23 +60,6 @@ def tables(infections=INFECTIONS):
         },
         "PopsEligTreat MV": {row: [0, 0, 0] for row in range(3, 10)},
     }
-
-
-def sheet(blocks):
-    writer = csv.writer(text := io.StringIO())
-    for tag, rows in blocks.items():
-        writer.writerow([f"<{tag}>"])
-        writer.writerows(["", "", "", *rows.get(row, [])] for row in range(1, max(rows) + 2))
-    return text.getvalue().encode("utf-8-sig")
-
-
-def zipped(files):
-    with zipfile.ZipFile(
-        buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
-    ) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def pjnz(blocks=None, **more):

@@ -150,7 +150,8 @@ def test_targets_for_a_transmission_model(testland):
     assert found["population all 15-59 2010"] == 2 * 45 * spectrum_file.PER_AGE
     assert found["infections all 15-59 2010"] == 2 * 35 * spectrum_file.INFECTIONS
     assert (found["prevalence women 15-59 2010"], found["on_art men 15-59 2010"]) == (0.02, 0.5)
-    assert 0 < found["deaths all 15-59 2010"] < 1400
+    assert found["deaths all 15-59 2010"] == 2 * 45 * 7
+    assert max(int(label[-4:]) for label in found) == 2020
 
 
 def without(tag):

@@ -1,0 +1,113 @@
+"""Writes the Spectrum file of an invented country: python invented_country.py FILE.PJNZ
+
+Its epidemic comes from a small cohort model that shares nothing with hivmod's: incidence follows a
+set curve, survival has three stages, and ART follows a set coverage. It has only the blocks that
+the country model reads.
+"""
+
+import csv
+import io
+import sys
+import zipfile
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+YEARS, AGES = np.arange(1975, 2031), np.arange(81)
+SAVED, LAST_DATA_YEAR = date(2025, 4, 1), 2024
+
+
+def project(scale=1.0):
+    """People, those with HIV, on ART, infections and HIV deaths, each (year, sex, age)."""
+    survival = np.exp(-(0.002 + 0.00006 * np.exp(0.09 * AGES)))
+    # (sex, uninfected / three stages / on ART, age)
+    state = np.zeros((2, 5, 81))
+    state[:, 0] = 60_000 * np.cumprod(survival) * np.exp(-0.02 * AGES)
+    risk = np.exp(-((np.log(np.maximum(AGES - 12, 0.1) / [[19], [13]]) / 0.7) ** 2) / 2)
+    risk *= (AGES >= 15) * np.array([[0.8], [1.1]])
+    found = []
+    for year in YEARS:
+        state[..., -2] += state[..., -1]
+        state[..., 1:], state[..., 0] = state[..., :-1] * survival[1:], 0
+        state[:, 0, 0] = 60_000 * np.exp(0.02 * (year - YEARS[0]))
+        rise = 1 / (1 + np.exp(-0.5 * (year - 1992)))
+        incidence = rise * np.interp(year, [1996, 2005, 2015, 2030], [0.014, 0.009, 0.005, 0.001])
+        infections = state[:, 0] * scale * incidence * risk
+        onward = state[:, 1:4] * 0.26 * (np.maximum(AGES, 15) / 30) ** 0.4
+        on_art_deaths = state[:, 4] * np.interp(year, [2005, 2020], [0.04, 0.008])
+        state[:, 0] -= infections
+        state[:, 1:4] += np.concatenate([infections[:, None], onward[:, :2]], axis=1) - onward
+        state[:, 4] -= on_art_deaths
+        coverage = np.array([0.8, 0.9]) / (1 + np.exp(-0.35 * (year - 2013.5))) * (year >= 2004)
+        wanted = coverage * state[:, 1:].sum(axis=(1, 2)) - state[:, 4].sum(axis=1)
+        need = state[:, 1:4] * np.array([[0.5], [0.8], [1.0]])
+        starts = need * np.clip(wanted / need.sum(axis=(1, 2)), 0, 1)[:, None, None]
+        state[:, 1:4] -= starts
+        state[:, 4] += starts.sum(axis=1)
+        stocks = state.sum(axis=1), state[:, 1:].sum(axis=1), state[:, 4].copy()
+        found.append([*stocks, infections, onward[:, 2] + on_art_deaths])
+    return np.array(found).swapaxes(0, 1)
+
+
+def blocks(scale=1.0):
+    """The .DP file: by tag, the cells of each row, counted from the tag's own."""
+    people, plhiv, on_art, infections, deaths = project(scale)
+
+    def rows(table, first, step):
+        return {first[x] + step * age: table[:, x, age].round(3) for x in (0, 1) for age in AGES}
+
+    def reported(values, since):
+        return np.where((since <= YEARS) & (YEARS <= LAST_DATA_YEAR), np.round(values), -9999)
+
+    treated, living = on_art.sum(axis=2).T, plhiv.sum(axis=2).T
+    aware = reported(treated + 0.4 * (living - treated), 2012)
+    tested = reported(treated / 2, 2017)
+    suppressed = reported(treated / 2 * np.interp(YEARS, [2017, 2024], [0.84, 0.93]), 2017)
+    tests = people[..., 15:].sum(axis=(1, 2)) * np.interp(YEARS, [2010, 2018], [0.1, 0.25])
+    return {
+        "FirstYear MV2": {2: [YEARS[0]]},
+        "FinalYear MV2": {2: [YEARS[-1]]},
+        "ValidDate MV": {2: [(SAVED - date(1899, 12, 30)).days]},
+        "BigPop MV3": rows(people, (3, 84), 1),
+        "HIVBySingleAge MV2": rows(plhiv, (3, 84), 1),
+        "AidsDeathsByAge MV2": rows(deaths, (3, 84), 1),
+        "OnARTBySingleAge MV": rows(on_art, (3, 4), 3),
+        "NewInfectionsBySingleAge MV": rows(infections, (3, 4), 3),
+        "ChAged14ByCD4Cat MV": dict.fromkeys(range(2, 86), 0 * YEARS),
+        "CD4ThreshHoldAdults MV": {2: np.select([YEARS < 2011, YEARS < 2016], [200, 350], 999)},
+        "KnowledgeOfStatusInput MV4": {3: aware[0], 4: aware[1]},
+        "ViralSuppressionInput MV4": {
+            6: tested[0],
+            7: suppressed[0],
+            9: tested[1],
+            10: suppressed[1],
+        },
+        "HIVTesting MV3": {3: reported(tests, 2010)},
+        "KeyPopsYear MV": {2: [2022]},
+        "KeyPops MV": {2: [24000, 14000, 0], 3: [0.3, 0.14, 0], 4: [0.8, 0, 0], 5: [500, 150, 0]},
+    }
+
+
+def sheet(tagged):
+    writer = csv.writer(text := io.StringIO())
+    for tag, rows in tagged.items():
+        writer.writerow([f"<{tag}>"])
+        writer.writerows(["", "", "", *rows.get(row, [])] for row in range(1, max(rows) + 2))
+    return text.getvalue().encode("utf-8-sig")
+
+
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+    return buffer.getvalue()
+
+
+def pjnz(dp, country_code=999, version="6.40"):
+    pjn = {"Projection General": {4: [version]}, "Projection Parameters": {2: [country_code]}}
+    return zipped({"invented.PJN": sheet(pjn), "invented.DP": sheet(dp)})
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(pjnz(blocks()))

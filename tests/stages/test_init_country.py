@@ -1,0 +1,156 @@
+"""Starting from a Spectrum file and downloads: what is taken, what is assumed, what is refused."""
+
+import json
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import invented_country
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import as_json, hivmod, refusal, write
+
+from hivmod.inputs.settings import load_setting
+
+INIT = ("init", "x", "--from", "country", "--from-spectrum", "x.PJNZ")
+ZAMBIA = 894
+DHS = """ISO3,Value,SurveyYear,SurveyId,IndicatorId,CharacteristicLabel,IsPreferred,RegionId,\
+SurveyYearLabel,DenominatorUnweighted,CILow,CIHigh
+ZMB,12.5,2014,ZM2013DHS,HA_HIVP_W_HIV,Total 15-49,1,,2013-14,5000,11.5,13.5
+ZMB,0.8,2014,ZM2013DHS,HA_HIVP_M_HIV,Total 15-49,1,,2013-14,4000,,
+ZMB,10.0,2014,ZM2013DHS,HA_HIVP_B_HIV,Total 15-49,1,,2013-14,9000,9,11
+ZMB,20.0,2014,ZM2013DHS,HA_HIVP_W_HIV,Urban,1,,2013-14,900,18,22
+ZMB,300,2014,ZM2013DHS,HA_HPMC_M_NM1,Total 15-49,1,,2013-14,310,,
+ZMB,900,2014,ZM2013DHS,HA_HPMC_M_NM2,Total 15-49,1,,2013-14,890,,
+MWI,9.0,2010,MW2010DHS,HA_HIVP_W_HIV,Total 15-49,1,,2010,5000,8,10
+"""
+blocks = cache(invented_country.blocks)
+
+
+def spectrum(code=ZAMBIA, scale=1.0, **changed):
+    tagged = blocks(scale) | {tag.replace("_", " "): rows for tag, rows in changed.items()}
+    Path("x.PJNZ").write_bytes(invented_country.pjnz({k: v for k, v in tagged.items() if v}, code))
+
+
+def targets():
+    return {x.label: x for x in load_setting("x").targets}
+
+
+def test_the_targets_are_the_files_figures_up_to_its_last_year_of_data():
+    spectrum()
+    said, found = as_json(*INIT), targets()
+    _, plhiv, on_art, infections, deaths = invented_country.project()[:, 2024 - 1975, 1, 15:]
+    for name, table in zip(
+        ("plhiv", "art_count", "infections", "deaths"),
+        (plhiv, on_art, infections, deaths),
+        strict=True,
+    ):
+        assert found[f"{name} women 15-99 2024"].estimate == pytest.approx(table.sum(), abs=0.1)
+    assert found["plhiv women 15-99 2024"].term.spread == pytest.approx(0.06, rel=1e-3)
+    assert found["prevalence fsw 15-49 2022"].estimate == 0.3
+    assert max(x.last_year for x in found.values()) == 2024
+    assert said["found"][0].startswith("Zambia")
+    assert "2025-04-01" in said["assumed"][0]
+    assert f"start = {date.today().year + 1}" in Path("x/disruption.toml").read_text("utf-8")
+    assert not as_json("check", "x", "--draws", "0")["warnings"]
+
+
+def test_nothing_after_a_chosen_year_is_fitted():
+    spectrum()
+    hivmod(*INIT, "--last-data-year", 2018)
+    setting = load_setting("x")
+    assert max(x.last_year for x in setting.targets if x.fitted) == 2018
+    assert setting.model.data.suppression.women.root[-1][0] == 2018.5
+    assert targets()["prevalence fsw 15-49 2018"].source.startswith("Regression")
+
+
+def test_the_workbook_comes_before_the_files_own_figures():
+    spectrum()
+    rows = [
+        (iso3, "", "FSW", name, value, value / 2, value * 1.5)
+        for iso3, values in (("MWI", (0.2, 0.02)), ("ZMB", (0.4, 0.01)))
+        for name, value in zip(("prevalence", "pse_prop"), values, strict=True)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["iso3", "country", "kp", "indicator", "median", "lower", "upper"]
+    )
+    with pd.ExcelWriter("kp.xlsx") as book:
+        table.drop(columns="median").to_excel(book, sheet_name="Data", index=False)
+        table.to_excel(book, sheet_name="Estimates", index=False)
+    hivmod(*INIT, "--key-populations", "kp.xlsx")
+    fitted = {
+        x.indicator: x.estimate
+        for x in load_setting("x").targets
+        if x.fitted and x.population == "fsw"
+    }
+    assert fitted == {"prevalence": 0.4, "group_share": 0.01, "on_art": 0.8}
+    spectrum(code=404)
+    assert "no rows for KEN" in refusal("init", "y", *INIT[2:], "--key-populations", "kp.xlsx")
+
+
+@pytest.mark.parametrize("as_api_json", [False, True])
+def test_surveys_are_compared_with_and_give_circumcision(as_api_json):
+    spectrum()
+    path = write("dhs.csv", DHS)
+    if as_api_json:
+        rows = pd.read_csv(path, dtype=str).fillna("").to_dict("records")
+        path = write("dhs.json", json.dumps({"Data": rows, "TotalPages": 1}))
+    said = " ".join(as_json(*INIT, "--surveys", path)["found"])
+    assert "1 of other countries; 1 of regions or subgroups; 1 of both sexes" in said
+    women, men = (targets()[f"prevalence {x} 15-49 2013-2014"] for x in ("women", "men"))
+    assert (women.estimate, women.ci_high, women.fitted) == (0.125, 0.135, False)
+    assert (men.estimate, men.size) == (0.008, 2000)
+    assert load_setting("x").model.data.circumcised.root == ((2014.5, 0.21, 0.29),)
+
+
+def test_surveys_join_another_settings_targets_unchanged():
+    assert "several countries" in refusal(
+        "init", "x", "--from", "mali", "--surveys", write("d.csv", DHS)
+    )
+    hivmod("init", "x", "--from", "mali", "--surveys", write("d.csv", DHS[: DHS.index("MWI")]))
+    found = load_setting("x").targets
+    assert [x.term.observed for x in found if "DHS Program" in x.source] == [0.008, 0.125]
+    assert [x for x in found if "DHS Program" not in x.source] == load_setting("mali").targets
+
+
+INJECTING = {2: [24000, 14000, 9000], 3: [0.3, 0.14, 0.4], 4: [0, 0, 0], 5: [500, 150, 6000]}
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "message"),
+    [
+        ({"scale": 0.001}, [], "too little HIV"),
+        ({"KeyPops_MV": INJECTING}, [], "people who inject drugs"),
+        ({"AidsDeathsByAge_MV2": None}, [], "no <AidsDeathsByAge MV2>"),
+        ({}, ["--last-data-year", 2040], "cannot end in 2040"),
+        ({}, ["--last-data-year", 1999], "cannot end in 1999"),
+        ({"code": 999}, ["--surveys", "x.PJNZ"], "country code, 999"),
+    ],
+)
+def test_what_the_model_cannot_stand_for_is_refused(file, options, message):
+    spectrum(**file)
+    assert message in refusal(*INIT, *options)
+    assert not Path("x").exists()
+
+
+def test_an_epidemic_of_men_is_a_problem_before_any_fit():
+    rows = {
+        row: np.multiply(x, 4 if row < 84 else 1)
+        for row, x in blocks(0.1)["HIVBySingleAge MV2"].items()
+    }
+    spectrum(scale=0.1, HIVBySingleAge_MV2=rows)
+    assert "of adults with HIV are men" in " ".join(as_json(*INIT)["warnings"])
+
+
+def test_options_that_would_do_nothing_are_refused():
+    spectrum()
+    assert "needs --from-spectrum" in refusal(*INIT[:4])
+    assert "goes with --from country" in refusal(
+        "init", "x", "--from", "mali", "--key-populations", "x.PJNZ"
+    )
+    assert "--last-data-year goes" in refusal(
+        "init", "x", "--from", "mali", "--last-data-year", 2020
+    )
+    assert "hivmod init DIR --from country" in refusal("run", "country")
+    assert "self_tests" in [x["name"] for x in as_json("list", "country")["levers"]]
