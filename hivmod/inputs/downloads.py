@@ -99,6 +99,8 @@ def read_dhs(file: InputFile, iso3: str | None) -> Surveys:
     optional = (
         *("iso3", "countryname", "surveyid", "surveyyearlabel", "characteristiclabel"),
         *("regionid", "ispreferred", "denominatorunweighted", "cilow", "cihigh"),
+        # Not used, and named only so that they are not taken for misspellings.
+        *("denominatorweighted", "characteristicid", "indicator", "surveytype"),
     )
     table = read_table(_as_table(file), ("indicatorid", "value", "surveyyear"), optional)
     rows, unused = _of_country(table, iso3), Counter[str]()
