@@ -60,7 +60,9 @@ def add_flows(data: CountryData, now: Moment, flows: Flows) -> None:
                             people, people._replace(age=age + 1), now.given((ageing, s, age))
                         )
         for group in groups[1:]:
-            _turn_over(data, now, flows, s, group, groups[0])
+            # Many women already have HIV when they enter sex work.
+            pool = Group.WOMEN_INTERMEDIATE if group == Group.FSW else groups[0]
+            _turn_over(data, now, flows, s, group, pool)
 
 
 def _enter(data: CountryData, now: Moment, flows: Flows, s: int, group: Group) -> None:
@@ -74,16 +76,17 @@ def _enter(data: CountryData, now: Moment, flows: Flows, s: int, group: Group) -
 
 
 def _turn_over(
-    data: CountryData, now: Moment, flows: Flows, s: int, group: Group, lower_risk: Group
+    data: CountryData, now: Moment, flows: Flows, s: int, group: Group, pool: Group
 ) -> None:
     """Those who leave are replaced. Where ageing alone would leave the group too small for its
     age, more join; where too large, more leave."""
     turnover = {Group.FSW: now.p.fsw_turnover, MSM: 0.0}.get(group, now.p.turnover)
-    profile, size = (0.0, *getattr(data.profiles, name_of(group))), sizes(data, now.p, group)
+    profile = (0.0, *getattr(data.profiles, name_of(group)))
+    size = [x / y for x, y in zip(sizes(data, now.p, group), sizes(data, now.p, pool), strict=True)]
     for age in BANDS:
         surplus, arrivals = profile[age] / profile[age + 1] - 1, now.given(("arrivals", s, age))
         leaving = turnover + arrivals * max(surplus, 0.0)
         joining = size[age] * (turnover + arrivals * max(-surplus, 0.0))
         for people in MEMBERS[Cell(group, age)]:
-            flows.move(people, people._replace(group=lower_risk), leaving)
-            flows.move(people._replace(group=lower_risk), people, joining)
+            flows.move(people, people._replace(group=pool), leaving)
+            flows.move(people._replace(group=pool), people, joining)
