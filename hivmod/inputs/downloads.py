@@ -124,6 +124,12 @@ def read_dhs(file: InputFile, iso3: str | None) -> Surveys:
                 unused["repeated"] += kind in targets
                 targets[kind] = target
     table.raise_problems()
+    percents = [round(100 * (x.estimate or 0), 6) for x in targets.values()]
+    if max(percents, default=2) <= 1 and any(x != round(x, 1) for x in percents):
+        raise InputError(
+            f"{file.name}: its values look like proportions. The API gives percentages, to one "
+            "decimal: use the download as it came."
+        )
     kept = [
         target
         for (*kind, sex), target in targets.items()

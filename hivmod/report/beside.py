@@ -73,12 +73,17 @@ def section(results: Results) -> dict[str, Any] | None:
 
 def _doubt(results: Results, share: Any) -> str:
     is_measured = any(
-        x.fitted and x.population == share.population and x.indicator in ("incidence", "infections")
+        x.fitted
+        and x.population == share.population
+        and x.indicator in ("incidence", "infections")
+        and "assumed" not in x.note
         for x in results.setting.targets
     )
     words = [
         f"The high end is {share.high / share.low:.1f} times the low." * bool(share.low > 0),
-        "Their incidence is among the data." if is_measured else "No data measure their incidence.",
+        "Their incidence is among the data."
+        if is_measured
+        else "No local data measure their incidence.",
     ]
     if share.reference < share.low or share.reference > share.high:
         words.append("The two models disagree, and neither is a measurement.")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivmod.arrays import Floats
 from hivmod.reading.files import InputFile
 from hivmod.reading.vocabulary import key
 from hivmod.spectrum.archive import has_member, sheet_of
@@ -18,6 +19,7 @@ _INJECTING = re.compile(r"inject|inyec|drug|drog|(^|_)(pwid|idus?|udis?|udvi?|pi
 _GOALS_ROWS = {"fsw": (147,), "msm": (58, 69, 80, 91), "pwid": (47, 102, 158)}
 _GOALS_GROUPS = (*range(3, 113, 11), *range(114, 224, 11))
 _ROWS_A_SURVEY, _BANDS = 52, 17
+_DESIGN_EFFECT, _LARGEST_SURVEY = 2, 100_000
 
 
 class KeyPopulation(NamedTuple):
@@ -44,6 +46,7 @@ class Survey(NamedTuple):
     sex: str
     # Among those aged 15-49.
     prevalence: float
+    # The effective sample size; 0 if it is not known.
     n: float
 
 
@@ -130,5 +133,14 @@ def household_surveys(file: InputFile) -> Iterator[Survey]:
             if all(0 in band for band in bands) and any(band[0] for band in bands):
                 weights = people[SEXES[sex], 15:50].reshape(7, 5).sum(axis=1)
                 share = float(weights @ [band[0] for band in bands] / weights.sum() / 100)
-                n = sum(band.get(3, 0) for band in bands)
+                n = _effective_size(share, bands, weights / weights.sum())
                 yield Survey(rows[0][1].strip(), int(year), sex, share, n)
+
+
+def _effective_size(share: float, bands: list[dict[int, float]], weights: Floats) -> float:
+    """From the bands' intervals if they have any, as some files' sample sizes are populations."""
+    widths = np.array([band.get(2, 0) - band.get(1, 0) for band in bands]) / 100
+    if (widths > 0).all():
+        return float(share * (1 - share) / ((weights * widths / 3.92) ** 2).sum())
+    n = sum(band.get(3, 0) for band in bands)
+    return n / _DESIGN_EFFECT if n <= _LARGEST_SURVEY else 0

@@ -32,7 +32,9 @@ def edges(fit: Fitted) -> Iterator[Check]:
         "Priors",
         NOTE,
         f"Most draws lie in the outer twentieth of the prior for {', '.join(pressed)}. The data "
-        "may want values that the prior rules out: widen it where the evidence allows.",
+        "may want values that the prior rules out: widen it where the evidence allows."
+        + " For a percentile, widen its curve's ranges under [data]."
+        * any(x.endswith(("percentile (low)", "percentile (high)")) for x in pressed),
     )
 
 

@@ -13,6 +13,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.settings import load_setting
 from hivmod.models.shiny90.tables import programme_targets
 from hivmod.reading.files import InputFile
+from hivmod.spectrum.groups import household_surveys
 
 
 @pytest.fixture
@@ -89,3 +90,10 @@ def test_the_dhs_download_as_it_is(outside):
     assert len(found) == 14
     first = found["prevalence women 15-49 2001-2002"]
     assert (first.estimate, first.ci_low, first.ci_high) == (0.178, 0.128, 0.227)
+
+
+def test_survey_sizes_that_are_populations_are_not_believed(shared):
+    file = InputFile.read(next(shared.rglob("Botswana2018.PJNZ")))
+    sizes = [x.n for x in household_surveys(file)]
+    assert len(sizes) == 6
+    assert 500 < min(sizes) < max(sizes) < 10_000

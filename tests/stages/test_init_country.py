@@ -82,7 +82,7 @@ def test_the_workbook_comes_before_the_files_own_figures():
     fitted = {
         x.indicator: x.estimate
         for x in load_setting("x").targets
-        if x.fitted and x.population == "fsw"
+        if x.fitted and x.population == "fsw" and x.last_year == 2022
     }
     assert fitted == {"prevalence": 0.4, "group_share": 0.01, "on_art": 0.8}
     spectrum(code=404)
@@ -102,6 +102,31 @@ def test_surveys_are_compared_with_and_give_circumcision(as_api_json):
     assert (women.estimate, women.ci_high, women.fitted) == (0.125, 0.135, False)
     assert (men.estimate, men.size) == (0.008, 2000)
     assert load_setting("x").model.data.circumcised.root == ((2014.5, 0.21, 0.29),)
+
+
+def test_a_survey_newer_than_the_file_is_fitted_unless_the_data_are_ended_before_it():
+    spectrum()
+    path = write("dhs.csv", DHS.replace("2013-14", "2025").replace("2014", "2025"))
+    hivmod(*INIT, "--surveys", path)
+    assert targets()["prevalence women 15-49 2025"].fitted
+    assert load_setting("x").model.data.circumcised.root[0][0] == 2025.5
+    hivmod("init", "y", *INIT[2:], "--surveys", path, "--last-data-year", 2024)
+    assert max(x.last_year for x in load_setting("y").targets if x.fitted) == 2024
+
+
+def test_a_download_resaved_as_proportions_is_refused():
+    spectrum()
+    text = "IndicatorId,Value,SurveyYear,DenominatorUnweighted\nHA_HIVP_W_HIV,0.178,2014,900"
+    assert "look like proportions" in refusal(*INIT, "--surveys", write("dhs.csv", text))
+
+
+def test_sex_workers_incidence_is_loosely_tied_to_all_womens():
+    spectrum(scale=2.0)
+    hivmod(*INIT)
+    people, plhiv, _, infections, _ = invented_country.project(2.0)[:, 25, 1, 15:50].sum(axis=1)
+    found = targets()["incidence fsw 15-49 2000"]
+    assert found.estimate == pytest.approx(4.9 * infections / (people - plhiv), rel=1e-3)
+    assert found.term.spread == pytest.approx(0.6, rel=1e-3)
 
 
 def test_surveys_join_another_settings_targets_unchanged():

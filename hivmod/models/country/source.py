@@ -21,6 +21,7 @@ _FEWEST_PLHIV, _LOWEST_PREVALENCE = 1000, 0.0005
 _MOST_INJECTING, _SOME_INJECTING = 0.15, 0.05
 # Where more of the infections than this are men's, sex with women does not drive them.
 _MOST_MEN = 0.65
+_MOST_ON_ART = 0.97
 _TOPIC = "Kind of epidemic"
 
 
@@ -58,6 +59,7 @@ def suitable(spectrum: InputFile, last_data_year: int) -> Estimates:
 def doubts(spectrum: InputFile, year: int) -> Iterator[Doubt]:
     file, injecting = read_estimates(spectrum), groups.injecting_share(spectrum, year)
     men, everyone = (adults(file, file.plhiv, who, year) for who in ("men", "all"))
+    yield from _nearly_all_treated(file, year)
     left_out = "The model has no injecting, and will put any such infections down to sex."
     advice = "Use it only if you know injecting to be a small part of this epidemic."
     if injecting is not None and math.isnan(injecting):
@@ -73,6 +75,18 @@ def doubts(spectrum: InputFile, year: int) -> Iterator[Doubt]:
     elif injecting and injecting >= _SOME_INJECTING:
         finding = f"The file puts {injecting:.0%} of its epidemic in people who inject drugs."
         yield Doubt(_TOPIC, "note", f"{finding} {left_out}")
+
+
+def _nearly_all_treated(file: Estimates, year: int) -> Iterator[Doubt]:
+    for sex in ("women", "men"):
+        if (coverage := figure(file, "on_art", sex, year)) > _MOST_ON_ART:
+            yield Doubt(
+                "ART coverage",
+                "note",
+                f"The file has {coverage:.0%} of {sex} with HIV on ART in {year}, which may mean "
+                "that people are counted twice. The fit follows it, and so leaves little to gain "
+                "from testing.",
+            )
 
 
 def adults(file: Estimates, table: Floats, who: str, year: int, ages: slice = ADULTS) -> float:

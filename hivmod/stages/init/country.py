@@ -17,8 +17,8 @@ from hivmod.stages.init.draft import Draft, targets_csv, template, with_meanings
 Knots = list[list[float]]
 # Assumed: suppression on ART when it began, and lately if the file is silent.
 _EARLY_SUPPRESSION, _LATE_SUPPRESSION = [2005, 0.65, 0.85], [2020, 0.75, 0.95]
-# Assumed: a share that a programme or survey gives may be this far off.
-_MARGIN = 0.04
+# Assumed: a share that a programme or survey gives may be this far off, and further each year.
+_MARGIN, _DRIFT = 0.04, 0.015
 _MOST_ADVICE = 4
 
 
@@ -47,18 +47,28 @@ def from_country(
         draft.warnings.append(f"The file is for {file.region}, but the downloads are national.")
     draft.warnings += [x.finding for x in source.doubts(spectrum, year)]
 
+    # A download may be newer than the file. But a year that the user chose ends all the data.
+    newest = max(date.today().year, year) if last_data_year is None else year
     estimates = read_key_populations(workbook, iso3) if workbook else []
     targets = [
         *country_targets.estimates(draft, file, year),
-        *country_targets.key_populations(draft, spectrum, year, estimates),
+        *country_targets.key_populations(draft, spectrum, year, estimates, newest),
         *country_targets.programmes(draft, spectrum, year),
         *country_targets.household_surveys(draft, spectrum),
     ]
     surveyed: ByYear = {}
     if surveys:
         download = read_dhs(surveys, iso3)
-        used = [replace(x, fitted=False) for x in download.targets if x.indicator == "prevalence"]
-        draft.note_surveys(download, used, "to compare with: Spectrum has already fitted them")
+        used = [
+            replace(x, fitted=year < x.last_year <= newest)
+            for x in download.targets
+            if x.indicator == "prevalence"
+        ]
+        how = (
+            f"{sum(x.fitted for x in used)} fitted as newer than the file's data; the rest only "
+            "compared with, as Spectrum's estimates probably rest on them"
+        )
+        draft.note_surveys(download, used, how)
         targets, surveyed = [*targets, *used], download.circumcised
     first = source.first_year(file)
     suppression = _suppression(draft, spectrum, year)
@@ -67,13 +77,15 @@ def from_country(
         title=title,
         first_year=first,
         last_data_year=year,
-        circumcised=_circumcised(draft, spectrum, surveyed, year),
+        circumcised=_circumcised(
+            draft, _knots(services.circumcision(spectrum), year), _knots(surveyed, newest)
+        ),
         suppression_women=suppression["women"],
         suppression_men=suppression["men"],
         prep=_prep(draft, spectrum, year),
     )
     draft.assumed.append(f"After {year}, services keep their rates, give or take a random walk.")
-    draft.worth_adding = draft.worth_adding[:_MOST_ADVICE]
+    draft.worth_adding = list(dict.fromkeys(draft.worth_adding))[:_MOST_ADVICE]
     start = min(max(date.today().year, year) + 1, 2041)
     draft.files = {
         "setting.toml": with_meanings(setting, PARAMETERS).encode(),
@@ -100,26 +112,39 @@ def _knots(shares: ByYear, last_year: int, margin: float = _MARGIN) -> Knots:
 
 
 def _suppression(draft: Draft, spectrum: InputFile, year: int) -> dict[str, Knots]:
-    found = {}
+    found, early = {}, _EARLY_SUPPRESSION
     for sex, shares in services.suppression(spectrum).items():
-        knots = _knots({x: min(share, 0.99 - _MARGIN) for x, share in shares.items()}, year)
-        found[sex] = [x for x in knots if x[0] > _EARLY_SUPPRESSION[0]]
-    if having := [sex for sex, knots in found.items() if knots]:
-        draft.found.append(f"Viral suppression on ART, of {' and '.join(having)}.")
-    if lacking := [sex for sex in found if sex not in having]:
-        low, high = _LATE_SUPPRESSION[1:]
-        draft.assumed.append(
-            f"{low:.0%} to {high:.0%} of {' and '.join(lacking)} on ART are suppressed."
+        knots = _knots(
+            {x: min(share, 0.99 - _MARGIN) for x, share in shares.items() if x >= early[0]}, year
         )
-        draft.worth_adding.insert(1, "Viral suppression on ART: data.suppression in setting.toml.")
-    return {sex: [_EARLY_SUPPRESSION, *(x or [_LATE_SUPPRESSION])] for sex, x in found.items()}
+        if knots:
+            when, low, high = knots[-1]
+            draft.found.append(f"Viral suppression of {sex} on ART, to {int(when)}.")
+            if drift := _DRIFT * (year - int(when)):
+                knots.append(
+                    [year + 0.5, round(max(low - drift, 0), 4), round(min(high + drift, 0.99), 4)]
+                )
+        else:
+            knots = [[min(_LATE_SUPPRESSION[0], year), *_LATE_SUPPRESSION[1:]]]
+            draft.assumed.append(
+                f"Of {sex} on ART, {early[1]:.0%} to {early[2]:.0%} were suppressed in {early[0]}, "
+                f"and {knots[0][1]:.0%} to {knots[0][2]:.0%} from {knots[0][0]}."
+            )
+            draft.worth_adding.insert(
+                1, "Viral suppression on ART: data.suppression in setting.toml."
+            )
+        found[sex] = [early, *knots]
+    return found
 
 
-def _circumcised(draft: Draft, spectrum: InputFile, surveyed: ByYear, year: int) -> Knots:
-    for where, shares in (("the file", services.circumcision(spectrum)), ("DHS", surveyed)):
-        if knots := _knots(shares, year):
+def _circumcised(draft: Draft, own: Knots, surveyed: Knots) -> Knots:
+    for where, knots in (("the file", own), ("DHS", surveyed)):
+        if knots:
+            when, low, high = knots[-1]
+            unused = " DHS's figures for it are not used." * bool(own and surveyed)
             draft.found.append(
-                f"Circumcision, from {where}: {shares[int(knots[-1][0])]:.0%} of men."
+                f"Circumcision, from {where}: {low:.0%} to {high:.0%} of men in {int(when)}."
+                + unused
             )
             return knots
     draft.assumed.append("Circumcision is unknown, and has not changed.")

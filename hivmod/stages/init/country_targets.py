@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import expit, logit
 
 from hivmod.inputs.downloads import WORKBOOK, WORKBOOK_YEAR
@@ -24,11 +25,17 @@ _ART, _EARLY_ART, _BY_AGE, _TESTS, _KNOWLEDGE_N = 0.05, 0.3, 0.2, 0.15, 150
 _FEWEST = 10
 # Logit prevalence on that of all adults, over the workbook's countries: intercept, slope and sd.
 _REGRESSION = {"fsw": (0.78, 0.61, 0.45), "msm": (-0.93, 0.28, 0.5)}
+# Sex workers' incidence over all women's (Jones et al. 2024): 19.9 in western and central Africa,
+# and 4.9 in eastern and southern. Those regions are taken to be at these adult prevalences.
+_PREVALENCES, _INCIDENCE_RATIOS, _INCIDENCE = (0.02, 0.08), (19.9, 4.9), 0.6
+_INCIDENCE_YEARS = (2000, 2015)
 _Z = 1.959964
 
 
 def _count(what: tuple[str, str, str], year: int, value: float, sd: float, source: str) -> Target:
-    estimate, low, high = (round(value * math.exp(x * sd), 1) for x in (0, -_Z, _Z))
+    estimate, low, high = (
+        round(value * math.exp(x * sd), 1 if value >= 1 else 6) for x in (0, -_Z, _Z)
+    )
     return Target(*what, year, year, True, estimate, low, high, source=source, note=ASSUMED)
 
 
@@ -59,7 +66,7 @@ def estimates(draft: Draft, file: Estimates, last: int) -> Iterator[Target]:
 
 def programmes(draft: Draft, spectrum: InputFile, last: int) -> Iterator[Target]:
     file = read_estimates(spectrum)
-    source, aware, odd = f"Spectrum {file.version}, programme data", [], set()
+    source, aware, odd = f"Spectrum {file.version}, programme data", [], []
     for sex, counts in services.aware(spectrum).items():
         for year in _alternate(counts, file, last):
             share = counts[year] / max(figure(file, "plhiv", sex, year), 1)
@@ -79,7 +86,7 @@ def programmes(draft: Draft, spectrum: InputFile, last: int) -> Iterator[Target]
                     )
                 )
             else:
-                odd.add(year)
+                odd.append(f"{sex} in {year}")
     yield from aware
     if aware:
         draft.found.append(f"Knowledge of status, to {max(x.last_year for x in aware)}.")
@@ -87,7 +94,7 @@ def programmes(draft: Draft, spectrum: InputFile, last: int) -> Iterator[Target]
         draft.worth_adding.insert(1, "The share of people with HIV who know it: `diagnosed` rows.")
     if odd:
         draft.warnings.append(
-            f"Knowledge of status is left out for {', '.join(map(str, sorted(odd)))}: it is below "
+            f"Knowledge of status is left out for {', '.join(odd)}: it is below "
             "the number on ART, or all but equal to the number with HIV or above it."
         )
     tests = services.tests(spectrum)
@@ -106,20 +113,20 @@ def _alternate(series: services.ByYear, file: Estimates, last: int) -> list[int]
 
 
 def key_populations(
-    draft: Draft, spectrum: InputFile, last: int, workbook: list[Target]
+    draft: Draft, spectrum: InputFile, last: int, workbook: list[Target], newest: int
 ) -> list[Target]:
-    """Of each figure, the first source that is not after the data is fitted; the rest are shown."""
-    own = list(_key_populations_in(spectrum))
+    """Of each figure, the first source up to the `newest` year is fitted; the rest are shown."""
+    own, file = list(_key_populations_in(spectrum)), read_estimates(spectrum)
     rows, fitted = [], dict[tuple[str, str], str]()
-    for x in (*workbook, *own, *_regressed(read_estimates(spectrum), last)):
+    for x in (*workbook, *own, *_regressed(file, last)):
         kind = "size" if x.indicator in ("population", "group_share") else x.indicator, x.population
-        is_first = kind not in fitted and x.last_year <= last
+        is_first = kind not in fitted and x.last_year <= newest
         if is_first:
             fitted[kind] = x.source
         if is_first or x in (*workbook, *own):
             rows.append(replace(x, fitted=is_first))
     if workbook:
-        how = "fitted" if last >= WORKBOOK_YEAR else "shown but not fitted, being after the data"
+        how = "fitted" if newest >= WORKBOOK_YEAR else "only shown, being after --last-data-year"
         draft.found.append(f"Sex workers and MSM, from {WORKBOOK}, as of {WORKBOOK_YEAR}: {how}.")
     if own:
         whose = " and ".join(dict.fromkeys(x.population.upper() for x in own))
@@ -131,13 +138,32 @@ def key_populations(
         )
     if lacking := [x.upper() for x in _REGRESSION if ("size", x) not in fitted]:
         draft.assumed.append(f"The numbers of {' and '.join(lacking)} come from wide priors.")
-    if guessed or lacking:
+    if (guessed or lacking) and not workbook:
         draft.worth_adding.append("Key populations' size, prevalence and ART: --key-populations.")
+    draft.assumed.append("Sex workers' incidence is a usual multiple of all women's, loosely.")
     draft.worth_adding.append(
-        "HIV incidence in sex workers (an `incidence` row): little else shows their share of "
-        "transmission."
+        "Your own HIV incidence in sex workers (an `incidence` row): little else shows their share "
+        "of transmission."
     )
-    return rows
+    return [*rows, *_usual_incidence(file, last)]
+
+
+def _usual_incidence(file: Estimates, last: int) -> Iterator[Target]:
+    """Without it, the fit may put most of a generalised epidemic down to sex work."""
+    ages = slice(15, 50)
+    for year in sorted({min(max(x, first_year(file)), last) for x in _INCIDENCE_YEARS}):
+        plhiv, people = (figure(file, x, "all", year, ages) for x in ("plhiv", "population"))
+        ratio = np.exp(
+            np.interp(np.log(plhiv / people), np.log(_PREVALENCES), np.log(_INCIDENCE_RATIOS))
+        )
+        infections, infected, women = (
+            figure(file, x, "women", year, ages) for x in ("infections", "plhiv", "population")
+        )
+        if (usual := float(ratio) * infections / (women - infected)) > 1e-4:
+            row = _count(
+                ("incidence", "fsw", "15-49"), year, usual, _INCIDENCE, "Jones et al. 2024"
+            )
+            yield replace(row, note=f"Not measured here: assumed to be {ratio:.1f} times women's.")
 
 
 def _key_populations_in(spectrum: InputFile) -> Iterator[Target]:
@@ -167,8 +193,8 @@ def household_surveys(draft: Draft, spectrum: InputFile) -> list[Target]:
         Target(
             *("prevalence", x.sex, "15-49", x.year, x.year, False, round(x.prevalence, 5)),
             source=f"{x.name or 'Survey'}, in the Spectrum file",
-            note="n assumes a design effect of 2." if x.n else "",
-            size=round(x.n / 2) or None,
+            note="n is the effective size." if x.n else "",
+            size=round(x.n) or None,
         )
         for x in groups.household_surveys(spectrum)
     ]

@@ -31,8 +31,7 @@ class Draft:
         unused["of what this model lacks"] = len(surveys.targets) - len(used)
         left = "; ".join(f"{count} {why}" for why, count in (+unused).items())
         self.found.append(
-            f"DHS: {len(used)} rows from {len({x.source for x in used})} surveys, {how}."
-            + (f" Rows not used: {left}." if left else "")
+            f"DHS: {len(used)} rows, {how}." + (f" Rows not used: {left}." if left else "")
         )
 
 
