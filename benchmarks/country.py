@@ -13,10 +13,12 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from measuring import command
 
 from hivmod.analysis.reference import errors
+from hivmod.inputs.settings import load_setting
 
 HELD_OUT = range(2019, 2024)
 # That command's changes: a quarter less suppression; half of sex workers on 95% effective PrEP.
@@ -50,13 +52,23 @@ def show(table):
     print(table.round(3).to_string(index=False), flush=True)
 
 
-def key_populations_inside(run):
-    rows = pd.read_csv(run / "report" / "targets.csv")
-    rows = rows[rows["population"].isin(["fsw", "msm"]) & (rows["role"] == "fit")]
-    # A predictive interval is wider than both the model's and the estimate's own.
-    inside = rows["estimate"].between(rows["model_low"], rows["model_high"])
-    inside |= rows["model_median"].between(rows["ci_low"], rows["ci_high"])
-    return f"{inside.sum()} of {len(rows)}"
+def key_populations_outside(run):
+    """The fitted rows beyond their 95% predictive intervals, by simulating each survey again."""
+    rng, values = np.random.default_rng(0), pd.read_parquet(run / "scenarios" / "baseline.parquet")
+    values = values.groupby(["indicator", "population", "age", "year"], observed=True)["value"]
+    rows = [
+        x for x in load_setting(run / "inputs").targets if x.term and x.population in ("fsw", "msm")
+    ]
+    outside = []
+    for x in rows:
+        modelled, spread = np.tile(values.get_group(x.measures[0]), 20), x.term.spread
+        if x.term.family == "binomial":
+            again = rng.binomial(round(spread), modelled) / round(spread)
+        else:
+            again = rng.lognormal(np.log(modelled), spread)
+        low, high = np.quantile(again, [0.025, 0.975])
+        outside += [x.label] * (not low <= x.estimate <= high)
+    return f"{len(outside)} of {len(rows)} {outside}"
 
 
 def seeds_apart(first, second):
@@ -88,7 +100,7 @@ def study(file, workbook, goals, out):
     seconds = fitted(setting, first, 1)
     for table in ("reference_errors", "infection_shares"):
         show(pd.read_csv(first / "report" / f"{table}.csv"))
-    print("Key populations inside their predictive intervals:", key_populations_inside(first))
+    print("Key populations outside their predictive intervals:", key_populations_outside(first))
     fitted(setting, second, 2)
     print("Impacts of the two seeds differ by", seeds_apart(first, second))
     beside_goals(file, first, goals, seconds)

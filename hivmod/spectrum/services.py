@@ -106,3 +106,9 @@ def prep(file: InputFile) -> dict[str, ByYear]:
         return {}
     found = {group: _shares(rn.cells(tag, row), file) for group, row in _PREP_ROWS.items()}
     return {group: shares for group, shares in found.items() if any(shares.values())}
+
+
+def latest_year(file: InputFile, until: int) -> int | None:
+    """The last that has any count of tests, viral loads or people who know their status."""
+    series = (tests(file), *suppression(file).values(), *aware(file).values())
+    return max((year for x in series for year in x if x[year] and year <= until), default=None)

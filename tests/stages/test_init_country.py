@@ -65,6 +65,11 @@ def test_nothing_after_a_chosen_year_is_fitted():
     assert targets()["prevalence fsw 15-49 2018"].source.startswith("Regression")
 
 
+def test_a_file_saved_long_after_its_data_is_doubted():
+    spectrum(ValidDate_MV={2: [(date(2029, 1, 1) - date(1899, 12, 30)).days]})
+    assert "--last-data-year 2024" in " ".join(as_json(*INIT)["warnings"])
+
+
 def test_the_workbook_comes_before_the_files_own_figures():
     spectrum()
     rows = [
