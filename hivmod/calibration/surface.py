@@ -34,16 +34,27 @@ class Surface:
     def at(self, z: Floats) -> Place:
         problem = self._problem
         with np.errstate(all="ignore"):
-            parameters, slopes = problem.prior.with_slopes(z)
-            values, back = problem.readout.differentiable(problem.adjoint.run(parameters))
-            modelled, beyond = problem.modelled(values), self._beyond(values)
-            by_values = self._shared_out @ (problem.likelihood.slopes(modelled) / problem.spans)
-            by_values -= np.divide(beyond, _WALL * values, np.zeros_like(values), where=beyond != 0)
-            gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns]
-            penalty = (z**2).sum(axis=1) + (beyond**2).sum(axis=0)
-            height = problem.likelihood.terms(modelled).sum(axis=0) - penalty / 2
-            inside = problem.meets(values) & problem.admissible(parameters)
-            return Place(z, height, gradient * slopes - z, inside)
+            gradient, parameters, values = self._differentiated(z)
+            penalty = (z**2).sum(axis=1) + (self._beyond(values) ** 2).sum(axis=0)
+            height = problem.likelihood.terms(problem.modelled(values)).sum(axis=0) - penalty / 2
+        return Place(z, height, gradient, problem.meets(values) & problem.admissible(parameters))
+
+    def gradient(self, z: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._differentiated(z)[0]
+
+    def _differentiated(self, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """The gradient; and the parameters and the measures' values, found on the way."""
+        problem = self._problem
+        parameters, slopes = problem.prior.with_slopes(z)
+        values, back = problem.readout.differentiable(problem.adjoint.run(parameters))
+        by_terms = problem.likelihood.slopes(problem.modelled(values))
+        by_values = self._shared_out @ (by_terms / problem.spans)
+        if problem.is_limited.any():
+            beyond = self._beyond(values)
+            by_values -= np.where(beyond == 0, 0, beyond / (_WALL * values))
+        gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns]
+        return gradient * slopes - z, parameters, values
 
     def residuals(self, z: Floats, margin: float = 0.0) -> Floats:
         """(point, residual). Half their sum of squares is minus the log likelihood, walls included.

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hivmod.arrays import Ints
 from hivmod.engine import stepping as loop
 from hivmod.engine.codegen import Store, function_text, walk
 from hivmod.engine.flows import Flows
@@ -45,6 +46,7 @@ class Program:
 
     def __init__(self, build: Build, started: frozenset[str], occupied: set[Hashable]) -> None:
         self._build = build
+        self._rows_of: dict[Program, Ints] = {}
         self.graph = Graph()
         self._dial_positions: dict[tuple[Hashable, float | None], int] = {}
         # Where each slowly changing expression is kept, and what each other kernel computes.
@@ -88,9 +90,11 @@ class Program:
         self.held_count = len(parameters) + len(self.held)
         self.dials = list(self._dial_positions)
 
-    def rows_of(self, earlier: "Program") -> list[int]:
+    def rows_of(self, earlier: "Program") -> Ints:
         """Where each row of an earlier era's state lies in this one's."""
-        return [self._rows[key] for key in earlier.keys]
+        if earlier not in self._rows_of:
+            self._rows_of[earlier] = np.array([self._rows[key] for key in earlier.keys], np.int64)
+        return self._rows_of[earlier]
 
     def _clock(self, position: int) -> Lanes:
         return self.graph.load("dials", position, Varies.BY_STEP)

@@ -28,6 +28,9 @@ class Ridge(Surface):
             [(z[:, 1] - self.bend * z[:, 0] ** 2) / 0.1, (z[:, 2] + z[:, 3] - 1) / 0.05]
         )
 
+    def gradient(self, z):
+        return self.at(z).gradient
+
     def at(self, z):
         first, second = self.residuals(z).T
         gradient = -z

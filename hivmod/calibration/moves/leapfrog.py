@@ -11,6 +11,8 @@ from hivmod.calibration.surface import Place
 class Sloping(Protocol):
     def at(self, z: Floats) -> Place: ...
 
+    def gradient(self, z: Floats) -> Floats: ...
+
 
 class Metric(NamedTuple):
     # Turns a standard normal row into a velocity.
@@ -40,13 +42,14 @@ def move(
     so that one in a narrow place still gets a short one now and then.
     """
     steps = step * rng.uniform(0.3, 1.5, (len(here.z), 1))
-    momentum, there = rng.standard_normal(here.z.shape), here
+    momentum, z = rng.standard_normal(here.z.shape), here.z
     before = here.height - (momentum**2).sum(axis=1) / 2
     with np.errstate(all="ignore"):
-        momentum -= steps / 2 * (here.gradient @ root.T)
-        for _ in range(count):
-            momentum += steps * (there.gradient @ root.T)
-            there = surface.at(there.z + steps * (momentum @ root))
+        momentum += steps / 2 * (here.gradient @ root.T)
+        for _ in range(count - 1):
+            z = z + steps * (momentum @ root)
+            momentum += steps * (surface.gradient(z) @ root.T)
+        there = surface.at(z + steps * (momentum @ root))
         momentum += steps / 2 * (there.gradient @ root.T)
         gain = there.height - (momentum**2).sum(axis=1) / 2 - before
         chance = np.nan_to_num(np.exp(np.minimum(gain, 0))) * (there.inside | ~here.inside)

@@ -78,15 +78,15 @@ def doubts(spectrum: InputFile, year: int) -> Iterator[Doubt]:
 
 
 def _nearly_all_treated(file: Estimates, year: int) -> Iterator[Doubt]:
-    for sex in ("women", "men"):
-        if (coverage := figure(file, "on_art", sex, year)) > _MOST_ON_ART:
-            yield Doubt(
-                "ART coverage",
-                "note",
-                f"The file has {coverage:.0%} of {sex} with HIV on ART in {year}, which may mean "
-                "that people are counted twice. The fit follows it, and so leaves little to gain "
-                "from testing.",
-            )
+    coverage = {sex: figure(file, "on_art", sex, year) for sex in ("women", "men")}
+    if high := [f"{x:.0%} of {sex}" for sex, x in coverage.items() if x > _MOST_ON_ART]:
+        yield Doubt(
+            "ART coverage",
+            "note",
+            f"The file has {' and '.join(high)} with HIV on ART in {year}, which may mean that "
+            "people are counted twice. The fit goes as near as it can, and so leaves little to "
+            "gain from testing.",
+        )
 
 
 def adults(file: Estimates, table: Floats, who: str, year: int, ages: slice = ADULTS) -> float:
