@@ -26,7 +26,7 @@ class Adjoint:
         """The times must be ends of steps."""
         self._solver, self._times = solver, times
         self._tape = Tape()
-        self._twins: dict[Program, Any] = {}
+        self._twins: dict[tuple[Program, bool], Any] = {}
 
     def run(self, parameters: Floats) -> Floats:
         """Readings (time, series, draw), as the solver gives them."""
@@ -52,12 +52,12 @@ class Adjoint:
                 earlier = loop.aligned((blocks, rows, width), dtype)
                 earlier[...] = adjoints[:, later.program.rows_of(program)]
                 adjoints = earlier
-            if program not in self._twins:
-                self._twins[program] = _twins(program)
+            if (key := (program, loop.DO_SEED in stretch.actions)) not in self._twins:
+                self._twins[key] = _twins(*key)
             read = int((stretch.actions == loop.DO_OBSERVE).sum())
             seeds, own = seeds[: len(seeds) - read], seeds[len(seeds) - read :]
             loop.march_back(dtype)(
-                *(program.kernels, self._twins[program], stretch.actions, stretch.table.copy()),
+                *(program.kernels, self._twins[key], stretch.actions, stretch.table.copy()),
                 *(np.array(stretch.scheme.fractions, dtype), stretch.scheme.classical),
                 *(parameters, stretch.states, own, adjoints),
                 loop.aligned((2 * program.held_count, width), dtype),
@@ -69,10 +69,11 @@ class Adjoint:
         return gradient[: self._batch.size]
 
 
-def _twins(program: Program) -> Any:
+def _twins(program: Program, is_seeding: bool) -> Any:
     """The reverse kernels, each in the place of its forward one."""
     graph, held, count = program.graph, program.held, program.held_count
-    depends = _dependence()
+    # Only near seeding does a step's length depend on a draw. Its derivative costs a whole stage.
+    depends = _dependence(() if is_seeding else program.step)
 
     def place(node: Lanes) -> int:
         return int(held[node] if node in held else node.operands[1])
@@ -84,10 +85,9 @@ def _twins(program: Program) -> Any:
         """Additions to the adjoints of held values no faster than `stop`; and the state's."""
 
         def is_leaf(node: Lanes) -> bool:
-            is_input = node.op == "load" or (node in held and node.varies <= stop)
-            return is_input and depends(node)
+            return node.op == "load" or (node in held and node.varies <= stop)
 
-        found = pulled_back(seeds, is_leaf)
+        found = pulled_back(seeds, is_leaf, depends)
         by_state = {x.operands[1]: found.pop(x) for x in list(found) if x.operands[0] == "state"}
         added = [Store("held", count + place(x), own_adjoint(x) + found[x]) for x in found]
         return added, by_state
@@ -107,9 +107,9 @@ def _twins(program: Program) -> Any:
     return kernels
 
 
-def _dependence() -> Callable[[Lanes], bool]:
+def _dependence(fixed: Iterable[Lanes]) -> Callable[[Lanes], bool]:
     """Whether an expression depends on a parameter or the state, and not on the clock alone."""
-    known: dict[Lanes, bool] = {}
+    known = dict.fromkeys(fixed, False)
 
     def depends(node: Lanes) -> bool:
         if node not in known:

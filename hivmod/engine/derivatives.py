@@ -8,28 +8,26 @@ from hivmod.engine.maths import if_below, total
 
 
 def pulled_back(
-    seeds: Iterable[tuple[Number, Number]], is_leaf: Callable[[Lanes], bool]
+    seeds: Iterable[tuple[Number, Number]],
+    is_leaf: Callable[[Lanes], bool],
+    is_active: Callable[[Lanes], bool],
 ) -> dict[Lanes, Number]:
-    """The derivative of Σ seed × value, over (value, seed) pairs, by each leaf that matters."""
+    """The derivative of Σ seed × value, over (value, seed) pairs, by each active leaf."""
     terms: defaultdict[Lanes, list[Number]] = defaultdict(list)
     for value, seed in seeds:
-        if isinstance(value, Lanes):
+        if isinstance(value, Lanes) and is_active(value):
             terms[value].append(seed)
-    nodes, active = _beneath(terms, is_leaf), set[Lanes]()
-    for node in nodes:
-        if is_leaf(node) or any(x in active for x in node.operands if isinstance(x, Lanes)):
-            active.add(node)
     found = {}
     # An expression is recorded after its operands, so this visits each after all its uses.
-    for node in reversed(nodes):
-        if node not in active or node not in terms:
+    for node in reversed(_beneath(terms, is_leaf)):
+        if node not in terms:
             continue
         adjoint = total(terms.pop(node))
         if is_leaf(node):
             found[node] = adjoint
             continue
         for operand, term in _shares(node, adjoint):
-            if isinstance(operand, Lanes) and operand in active:
+            if isinstance(operand, Lanes) and is_active(operand):
                 terms[operand].append(term())
     return found
 

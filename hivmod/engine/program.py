@@ -59,7 +59,7 @@ class Program:
         }
         p = Parameters(**parameters)
         initial = system.initial(p)
-        middle, length = self._step(p)
+        middle, length = self.step = self._step(p)
         blank = Moment(p, middle, {}, started, self._dial, self._dial if build.with_dials else None)
         now, flows = self._occupy(blank, occupied | _filled(initial))
         compartments = [key for key in system.compartments if isinstance(now.state[key], Lanes)]
