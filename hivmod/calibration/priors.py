@@ -39,7 +39,11 @@ class JointPrior:
                 ]
             )
         }
-        self._others = sorted(set(range(len(self.free))).difference(*self._whole.values()))
+        self._uniform = np.flatnonzero([x.kind == "uniform" for x in self._priors])
+        self._widths = np.array([self._priors[i].high - self._priors[i].low for i in self._uniform])
+        self._others = sorted(
+            set(range(len(self.free))).difference(self._uniform, *self._whole.values())
+        )
         self._frozen = {i: _frozen(self._priors[i]) for i in self._others}
         self._normals = {
             kind: np.array(
@@ -60,7 +64,7 @@ class JointPrior:
         return self._values(unit, z)
 
     def from_normal(self, z: Floats) -> Floats:
-        return self._values(ndtr(z) if self._others else z, z)
+        return self._values(ndtr(z) if self._others or len(self._uniform) else z, z)
 
     def _values(self, unit: Floats, z: Floats) -> Floats:
         """Whole normals come from z, which is exact even far in the tails; the rest from `unit`."""
@@ -69,11 +73,10 @@ class JointPrior:
         for kind, found in self._whole.items():
             mean, sd = self._normals[kind]
             values[self.columns[found]] = _SCALES[kind][1](mean + sd * z[:, found]).T
+        values[self.columns[self._uniform]] += (unit[:, self._uniform] * self._widths).T
         for i in self._others:
             u, column, prior = unit[:, i], self.columns[i], self._priors[i]
-            if prior.kind == "uniform":
-                values[column] += u * (prior.high - prior.low)
-            elif prior.kind == "discrete":
+            if prior.kind == "discrete":
                 values[column] = np.take(prior.shape, np.searchsorted(_edges(prior)[1:-1], u))
             else:
                 value = self._frozen[i].ppf(np.clip(u, _EDGE, 1 - _EDGE))
@@ -88,6 +91,7 @@ class JointPrior:
             slopes[:, found] = self._normals[kind][1] * _SCALES[kind][2](
                 values[:, self.columns[found]]
             )
+        slopes[:, self._uniform] = self._widths * normal_density(z[:, self._uniform])
         if self._others:
             change = self.from_normal(z + _NUDGE) - self.from_normal(z - _NUDGE)
             slopes[:, self._others] = change[:, self.columns[self._others]] / (2 * _NUDGE)
@@ -99,11 +103,11 @@ class JointPrior:
         for kind, found in self._whole.items():
             mean, sd = self._normals[kind]
             unit[:, found] = ndtr((_SCALES[kind][0](values[:, self.columns[found]]) - mean) / sd)
+        uniform = self.columns[self._uniform]
+        unit[:, self._uniform] = (values[:, uniform] - self._low[uniform]) / self._widths
         for i in self._others:
             value, prior = values[:, self.columns[i]], self._priors[i]
-            if prior.kind == "uniform":
-                unit[:, i] = (value - prior.low) / (prior.high - prior.low)
-            elif prior.kind == "discrete":
+            if prior.kind == "discrete":
                 choice = np.searchsorted(prior.shape, value)
                 unit[:, i] = rng.uniform(_edges(prior)[choice], _edges(prior)[choice + 1])
             else:
@@ -122,6 +126,11 @@ def _is_whole(prior: Prior, forth: Any) -> bool:
         return bool(np.isinf(forth(np.array([prior.low, prior.high]))).all())
 
 
+def normal_density(z: Floats) -> Floats:
+    density: Floats = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return density
+
+
 def log_standard_normal(z: Floats) -> Floats:
     density: Floats = -(np.einsum("ij,ij->i", z, z) + z.shape[1] * np.log(2 * np.pi)) / 2
     return density
@@ -134,7 +143,7 @@ def _edges(prior: Prior) -> Floats:
 
 def _frozen(prior: Prior) -> Any:
     """SciPy's form of the distribution; for a log-normal, of its logarithm."""
-    if prior.kind in ("uniform", "discrete"):
+    if prior.kind == "discrete":
         return None
     from scipy import stats  # Slow to import, and the bundled priors are mostly uniform.
 

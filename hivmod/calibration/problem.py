@@ -12,12 +12,13 @@ import numpy as np
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.priors import JointPrior, log_standard_normal
+from hivmod.calibration.walls import Walls
 from hivmod.engine.adjoint import Adjoint
 from hivmod.engine.solver import Solver
 from hivmod.engine.system import Parameters
 from hivmod.inputs.settings import Setting, Source, build_setting
 from hivmod.inputs.solvers import Purpose, solver_for
-from hivmod.models.abilities import HasJointPrior
+from hivmod.models.abilities import HasJointPrior, HasMargins
 from hivmod.models.evidence import Target
 from hivmod.models.readout import Readout
 
@@ -85,6 +86,7 @@ class Problem:
         owners = [self.targets[i] for i in self.owner]
         self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
         self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
+        self.walls = Walls(self.lower[:, 0], self.upper[:, 0])
         self.is_limited: Mask = np.isfinite(self.upper[:, 0]) | (self.lower[:, 0] > 0)
         is_share = [[setting.model.indicators[t.indicator].is_share] for t in owners]
         self._ceiling = np.where(is_share, 1.001, np.inf)
@@ -111,10 +113,19 @@ class Problem:
     def adjoint(self) -> Adjoint:
         return Adjoint(self._solver(Purpose.SEARCH), self.readout.times.tolist())
 
+    def _named(self, parameters: Floats) -> Parameters:
+        return Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
+
     def discarded(self, parameters: Floats) -> dict[str, Mask]:
-        p = Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
         with np.errstate(all="ignore"):
-            return dict(self.setting.model.discarded(p))
+            return dict(self.setting.model.discarded(self._named(parameters)))
+
+    def own_margins(self, parameters: Floats) -> Floats:
+        """(reason, draw): how far each draw is from being discarded, if the model says."""
+        model = self.setting.model
+        with np.errstate(all="ignore"):
+            found = model.margins(self._named(parameters)) if isinstance(model, HasMargins) else []
+        return np.reshape(found, (-1, len(parameters)))
 
     def admissible(self, parameters: Floats) -> Mask:
         hits = [np.zeros(len(parameters), bool), *self.discarded(parameters).values()]
@@ -313,9 +324,7 @@ class Problem:
         parameters, model = self.prior.from_normal(z), self.setting.model
         values = self.fine_values(parameters)
         if isinstance(model, HasJointPrior):
-            log_prior = model.log_prior(
-                Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
-            )
+            log_prior = model.log_prior(self._named(parameters))
         else:
             log_prior = log_standard_normal(z)
         result: Floats = log_prior + self.likelihood.total(self.modelled(values))
@@ -323,11 +332,9 @@ class Problem:
 
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
         """By draw: the likelihood's residuals, and each limit's margin as a log ratio."""
-        _, values = self.run(self.prior.from_normal(z))
-        below, above = self.lower[:, 0] > 0, np.isfinite(self.upper[:, 0]) & (self.upper[:, 0] > 0)
-        with np.errstate(all="ignore"):
-            margins = np.log([*(values / self.lower)[below], *(self.upper / values)[above]])
-        return self.likelihood.residuals(self.modelled(values)).T, margins.reshape(-1, len(z)).T
+        _, values = self.run(parameters := self.prior.from_normal(z))
+        margins = np.vstack([self.walls.margins(values), self.own_margins(parameters)])
+        return self.likelihood.residuals(self.modelled(values)).T, margins.T
 
     @property
     def is_smooth(self) -> bool:

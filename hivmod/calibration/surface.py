@@ -4,6 +4,7 @@ Coordinates are those in which the prior is a standard normal. A target's limits
 rise beyond them, so that inside the limits the surface is the posterior's own.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,35 +27,75 @@ class Place(NamedTuple):
     inside: Mask
 
 
+class Pull(NamedTuple):
+    """Each has a row per point."""
+
+    log_likelihood: Floats
+    # Of the tempered log likelihood and the walls, without the prior's part.
+    gradient: Floats
+    inside: Mask
+
+
 class Surface:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._shared_out = problem, problem.sums.T
         self.dimension = problem.dimension
 
+    @property
+    def offsets(self) -> Floats:
+        """Added to its quantile, each makes a uniform parameter's value up to a factor.
+
+        One that can be 0 seldom acts as a factor, and gets 1. Other priors get infinity.
+        """
+        priors = [self._problem.setting.priors[name] for name in self._problem.prior.free]
+        offsets = np.where([x.low > 0 for x in priors], self._problem.offsets, 1)
+        return np.where([x.kind == "uniform" for x in priors], offsets, np.inf)
+
+    def misfits(self, z: Floats) -> tuple[Floats, Floats]:
+        return self._problem.misfits(z)
+
     def at(self, z: Floats) -> Place:
-        problem = self._problem
         with np.errstate(all="ignore"):
-            gradient, parameters, values = self._differentiated(z)
-            penalty = (z**2).sum(axis=1) + (self._beyond(values) ** 2).sum(axis=0)
-            height = problem.likelihood.terms(problem.modelled(values)).sum(axis=0) - penalty / 2
-        return Place(z, height, gradient, problem.meets(values) & problem.admissible(parameters))
+            gradient, margins, *found = self._differentiated(z, 1.0, _WALL)
+            log_likelihood, inside = self._judged(*found)
+            penalty = (z**2).sum(axis=1) + ((np.minimum(margins, 0) / _WALL) ** 2).sum(axis=0)
+        return Place(z, log_likelihood - penalty / 2, gradient - z, inside)
 
     def gradient(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._differentiated(z)[0]
+            return self._differentiated(z, 1.0, _WALL)[0] - z
 
-    def _differentiated(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """The gradient; and the parameters and the measures' values, found on the way."""
+    def pull(self, z: Floats, power: float, thickness: Floats) -> Pull:
+        """With the likelihood raised to a power, and a thickness for each margin's wall."""
+        with np.errstate(all="ignore"):
+            gradient, _, *found = self._differentiated(z, power, thickness[:, None])
+            log_likelihood, inside = self._judged(*found)
+        return Pull(log_likelihood, gradient, inside)
+
+    def _judged(self, parameters: Floats, values: Floats) -> tuple[Floats, Mask]:
+        problem = self._problem
+        inside = problem.meets(values) & problem.admissible(parameters)
+        return problem.likelihood.total(problem.modelled(values)), inside
+
+    def _differentiated(
+        self, z: Floats, power: float, thickness: Floats | float
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The gradient; and the margins, parameters and measures' values, found on the way."""
         problem = self._problem
         parameters, slopes = problem.prior.with_slopes(z)
         values, back = problem.readout.differentiable(problem.adjoint.run(parameters))
-        by_terms = problem.likelihood.slopes(problem.modelled(values))
+        by_terms = power * problem.likelihood.slopes(problem.modelled(values))
+        margins = np.vstack([problem.walls.margins(values), problem.own_margins(parameters)])
+        by_walls, by_own = np.split(-np.minimum(margins, 0) / thickness**2, [len(problem.walls)])
         by_values = self._shared_out @ (by_terms / problem.spans)
-        if problem.is_limited.any():
-            beyond = self._beyond(values)
-            by_values -= np.where(beyond == 0, 0, beyond / (_WALL * values))
-        gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns]
-        return gradient * slopes - z, parameters, values
+        by_values += problem.walls.pulled_back(values, by_walls)
+        gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns] * slopes
+        if len(beyond := np.flatnonzero(by_own.any(axis=0))):
+            own = differences(
+                lambda points: problem.own_margins(problem.prior.from_normal(points)).T, z[beyond]
+            )[1]
+            gradient[beyond] += np.einsum("pcm,mp->pc", own, by_own[:, beyond])
+        return gradient, margins, parameters, values
 
     def residuals(self, z: Floats, margin: float = 0.0) -> Floats:
         """(point, residual). Half their sum of squares is minus the log likelihood, walls included.
@@ -69,12 +110,7 @@ class Surface:
 
     def linearised(self, z: Floats, margin: float = 0.0) -> tuple[Floats, Floats]:
         """The residuals, and their slopes (point, coordinate, residual) by differences."""
-        size = self.dimension
-        nudged = (z[:, None] + _NUDGE * np.eye(size + 1, size)).reshape(-1, size)
-        found = self.residuals(nudged, margin).reshape(len(z), size + 1, -1)
-        with np.errstate(invalid="ignore"):
-            slopes = (found[:, :-1] - found[:, -1:]) / _NUDGE
-        return found[:, -1], np.nan_to_num(slopes, posinf=0, neginf=0)
+        return differences(lambda points: self.residuals(points, margin), z)
 
     def curvatures(self, z: Floats) -> Floats:
         """Gauss-Newton's, at each point."""
@@ -89,3 +125,16 @@ class Surface:
             lower, upper = lower * inwards, upper / inwards
         nearest = np.clip(values, lower, upper)
         return np.asarray(np.where(values == nearest, 0, np.log(values / nearest)) / _WALL)
+
+
+def differences(
+    function: Callable[[Floats], Floats], points: Floats, nudge: Floats | float = _NUDGE
+) -> tuple[Floats, Floats]:
+    """Its outputs (point, output), and their slopes (point, coordinate, output)."""
+    count, size = points.shape
+    nudges = np.broadcast_to(nudge, points.shape)
+    nudged = points[:, None] + nudges[:, None] * np.eye(size + 1, size)
+    found = function(nudged.reshape(-1, size)).reshape(count, size + 1, -1)
+    with np.errstate(invalid="ignore"):
+        slopes = (found[:, :-1] - found[:, -1:]) / nudges[..., None]
+    return found[:, -1], np.nan_to_num(slopes, posinf=0, neginf=0)

@@ -25,6 +25,12 @@ class HasJointPrior(Protocol):
 
 
 @runtime_checkable
+class HasMargins(Protocol):
+    def margins(self, p: Parameters) -> Sequence[Number]:
+        """Smooth measures that fall below 0 where a draw is discarded, for samplers to steer by."""
+
+
+@runtime_checkable
 class HasOwnTargets(Protocol):
     """It reads data from files of its own."""
 

@@ -14,7 +14,8 @@ from hivmod.batch.chunks import ranges
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
-from hivmod.calibration.weighing import hmc, posterior, smc
+from hivmod.calibration.weighing import hmc, posterior
+from hivmod.calibration.weighing.cloud import Cloud
 from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.precision import with_precision
 from hivmod.digests import digest, file_digest
@@ -185,7 +186,7 @@ def _fit(
         folder.checkpoints,
         method,
         digest(basis, options, code_fingerprint(type(setting.model))),
-        hmc.Chains if method == "hmc" else smc.Cloud,
+        hmc.Chains if method == "hmc" else Cloud,
     )
     with context.here():
         if method in REPLICATED:

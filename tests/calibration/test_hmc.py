@@ -11,6 +11,7 @@ import hivmod as api
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.surface import Place, Surface
 from hivmod.calibration.weighing import hmc
+from hivmod.calibration.weighing.cloud import Demand
 from hivmod.calibration.weighing.optimised import optimised
 from hivmod.inputs.settings import load_setting
 
@@ -58,7 +59,7 @@ def test_chains_follow_a_bent_ridge():
     rng, ridge = np.random.default_rng(1), Ridge(0.5)
     chains = hmc.start(ridge, np.empty((0, 8)), rng)
     while not chains.finished:
-        chains = hmc.next_stage(ridge, chains, rng, enough=1500, moves=0, effort=1)
+        chains = hmc.next_stage(ridge, chains, rng, Demand(0, 1500))
     z, x = chains.draws.reshape(-1, 8), np.linspace(-6, 6, 4001)
     density = stats.norm.pdf(x) * stats.norm.pdf(0.5 * x**2, 0, 1.01**0.5)
     known = np.cumsum(density) / density.sum()

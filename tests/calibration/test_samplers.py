@@ -11,6 +11,7 @@ from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.moves.hamiltonian import Hamiltonian
 from hivmod.calibration.priors import log_standard_normal
 from hivmod.calibration.weighing import imis, laplace, smc
+from hivmod.calibration.weighing.cloud import Cloud, Demand
 
 
 class Corner:
@@ -72,8 +73,6 @@ class Linear:
     """Normal observations of correlated sums; optionally only where the first coordinate is
     above a floor."""
 
-    is_smooth = False
-
     def __init__(self, dimension, observations, noise, floor=-np.inf):
         rng = np.random.default_rng(5)
         self.design = rng.standard_normal((observations, dimension)) / np.sqrt(dimension) + 0.1
@@ -109,9 +108,9 @@ class Linear:
 def temper(problem, seed):
     rng = np.random.default_rng(seed)
     z = rng.standard_normal((2000, len(problem.mean)))
-    cloud = smc.Cloud(z, problem.log_likelihood(z))
+    cloud = Cloud(z, problem.log_likelihood(z))
     while not cloud.finished:
-        cloud = smc.next_stage(problem, cloud, rng)
+        cloud = smc.next_stage(problem, cloud, rng, Demand())
     return cloud
 
 

@@ -16,10 +16,9 @@ from hivmod.arrays import Floats
 from hivmod.calibration.finding.screening import hypercube
 from hivmod.calibration.moves.billiards import Billiard
 from hivmod.calibration.moves.emulator import training_size
-from hivmod.calibration.moves.gaussian import CrossFitted, Gaussian, Kernel
+from hivmod.calibration.moves.gaussian import SHORTEST_STRAIGHT_STEP, CrossFitted, Gaussian, Kernel
 from hivmod.calibration.moves.hamiltonian import (
     FIRST_LEAPFROG_STEP,
-    SHORTEST_STRAIGHT_STEP,
     Hamiltonian,
     Measurable,
 )

@@ -31,7 +31,7 @@ class LogSpace:
         return x
 
     def drift(self, x: Floats, velocity: Floats, times: Floats, inverse_mass: Floats) -> None:
-        compiled(_drift)(x, velocity, times, self._limits, inverse_mass)
+        drift(x, velocity, times, self._limits, inverse_mass)
 
     def proposal(self, z: Floats, x: Floats, log_ratio: Floats) -> tuple[Floats, Floats]:
         """The points x in normal coordinates. A particle that was lost on the way stays at z."""
@@ -59,8 +59,12 @@ class Billiard:
         return space.proposal(z, x, x @ space.scale - before)
 
 
-def _drift(x: Any, velocity: Any, times: Any, limits: Any, inverse_mass: Any) -> None:
+def drift(x: Floats, velocity: Floats, times: Floats, limits: Floats, inverse_mass: Floats) -> None:
     """Move each particle in a straight line for its time, with elastic bounces off the limits."""
+    compiled(_drift)(x, velocity, times, limits, inverse_mass)
+
+
+def _drift(x: Any, velocity: Any, times: Any, limits: Any, inverse_mass: Any) -> None:
     count, size = x.shape
     for i in range(count):
         left = times[i, 0]

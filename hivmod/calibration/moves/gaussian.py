@@ -10,6 +10,8 @@ import numpy as np
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import log_standard_normal
 
+# These moves are tried first. If their step settles below this, Hamiltonian ones are worth it.
+SHORTEST_STRAIGHT_STEP = 0.28
 _FOLDS = 6
 
 

@@ -17,8 +17,6 @@ from hivmod.calibration.moves.gaussian import Gaussian
 
 LEAPFROGS, _MOST_LEAPFROGS = 15, 75
 FIRST_LEAPFROG_STEP = 0.05
-# Straight moves are tried first. If their step settles below this, these pay for their cost.
-SHORTEST_STRAIGHT_STEP = 0.28
 _OUTPUTS, _COMPONENTS = 32, 15
 # A wall's thickness, over the particles' spread in that direction.
 _SOFTNESS = 0.15

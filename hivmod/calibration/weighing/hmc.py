@@ -13,13 +13,12 @@ from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import bulk_effective_size
 from hivmod.calibration.moves.leapfrog import metric_of, move
 from hivmod.calibration.surface import Surface
+from hivmod.calibration.weighing.cloud import Demand
 from hivmod.calibration.weighing.optimised import optimised
 from hivmod.errors import HivmodError
 
 CHAINS = 16
 ACCEPTANCE = 0.75
-# The effective size at which all the replicates together stop, at an effort of 1.
-ENOUGH = 500
 MOVES_A_STAGE = 8
 # Of each stage of warming up: how long its paths are, beside those of sampling.
 _WARM_UP = (0.1, 0.2, 0.5, 0.7)
@@ -64,14 +63,9 @@ def start(surface: Surface, fits: Floats, rng: np.random.Generator) -> Chains:
 
 
 def next_stage(
-    surface: Surface,
-    chains: Chains,
-    rng: np.random.Generator,
-    enough: float,
-    moves: int,
-    effort: float,
+    surface: Surface, chains: Chains, rng: np.random.Generator, demand: Demand
 ) -> Chains:
-    """Sampling ends at an effective size of `enough`, with each chain's `moves` at least made."""
+    enough, effort = demand.effective_size, demand.effort
     is_warming, step = chains.stage < len(_WARM_UP), chains.step
     if is_warming:
         chains = replace(chains, **metric_of(surface.curvatures(chains.visited))._asdict())
@@ -98,5 +92,5 @@ def next_stage(
         chains,
         draws=draws,
         acceptance=chains.acceptance + (float(np.mean(chances)) - chains.acceptance) / stages,
-        finished=is_enough and made >= _FEWEST_DRAWS and draws.shape[1] >= moves,
+        finished=is_enough and made >= _FEWEST_DRAWS and CHAINS * draws.shape[1] >= demand.draws,
     )

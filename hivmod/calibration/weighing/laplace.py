@@ -130,12 +130,6 @@ class Bridge:
 
     log_posterior: LogDensity
     shape: Gaussian
-    # No emulator is wanted: the approximation has already taken the curvature out.
-    is_smooth: bool = False
-
-    @property
-    def offsets(self) -> Floats:
-        return np.ones(len(self.shape.mean))
 
     def points(self, white: Floats) -> Floats:
         return self.shape.mean + white @ self.shape.root.T

@@ -17,7 +17,8 @@ from hivmod.calibration.moves.gaussian import Gaussian
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import DRAWS_PER_ISLAND, Stream, generator
 from hivmod.calibration.surface import Surface
-from hivmod.calibration.weighing import hmc, smc
+from hivmod.calibration.weighing import gliding, hmc, smc
+from hivmod.calibration.weighing.cloud import PARTICLES, Cloud, Demand
 from hivmod.calibration.weighing.laplace import Bridge
 from hivmod.calibration.weighing.posterior import Estimate
 
@@ -27,17 +28,16 @@ def advance_smc(
     start: Floats | Gaussian,
     seed: int,
     index: int,
-    particles: int,
-    effort: float,
-    cloud: smc.Cloud | None,
-) -> smc.Cloud:
+    demand: Demand,
+    cloud: Cloud | None,
+) -> Cloud:
     """One more stage. `start` is the replicate's own screened draws, or a normal approximation."""
     view = Bridge(problem.log_posterior, start) if isinstance(start, Gaussian) else problem
     rng = generator(seed, Stream.SMC, index, cloud.stage if cloud else 0)
     if cloud is None:
         is_normal = isinstance(start, Gaussian)
         z = (
-            rng.standard_normal((particles, problem.dimension))
+            rng.standard_normal((max(demand.draws, PARTICLES), problem.dimension))
             if isinstance(start, Gaussian)
             else problem.prior.to_normal(start, rng)
         )
@@ -45,8 +45,10 @@ def advance_smc(
         # Screened draws passed with the fine step; the few that the search's step fails are
         # dropped.
         kept = np.isfinite(found) | is_normal
-        cloud = smc.Cloud(z[kept], found[kept])
-    cloud = smc.next_stage(view, cloud, rng, particles, effort)
+        cloud = Cloud(z[kept], found[kept])
+    # A normal approximation has already taken the curvature out.
+    surface = Surface(problem) if view is problem and problem.is_smooth else None
+    cloud = smc.next_stage(view, cloud, rng, demand, surface)
     return (
         replace(cloud, z=view.points(cloud.z))
         if cloud.finished and isinstance(view, Bridge)
@@ -59,9 +61,7 @@ def advance_hmc(
     fits: Floats,
     seed: int,
     index: int,
-    enough: float,
-    moves: int,
-    effort: float,
+    demand: Demand,
     chains: hmc.Chains | None,
 ) -> hmc.Chains:
     """One more stage. `fits` are the replicate's own screened draws, if there are any."""
@@ -70,10 +70,10 @@ def advance_hmc(
         rng = generator(seed, Stream.HMC, index)
         return hmc.start(surface, problem.prior.to_normal(fits, rng), rng)
     rng = generator(seed, Stream.HMC, index, chains.stage)
-    return hmc.next_stage(surface, chains, rng, enough, moves, effort)
+    return hmc.next_stage(surface, chains, rng, demand)
 
 
-def combine_smc(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share: float) -> Estimate:
+def combine_smc(problem: Problem, clouds: list[Cloud], keep: int, log_share: float) -> Estimate:
     evidence = np.array([cloud.log_evidence for cloud in clouds]) + log_share
     own = {
         "stages": max(cloud.stage for cloud in clouds),
@@ -82,30 +82,42 @@ def combine_smc(problem: Problem, clouds: list[smc.Cloud], keep: int, log_share:
     }
     is_short = min(cloud.power for cloud in clouds) < 1
     faults = ["tempering stopped short of the posterior"] * is_short
-    return _combined(problem, np.array([cloud.z for cloud in clouds]), keep, "SMC", own, faults)
+    if all(cloud.is_gliding for cloud in clouds):
+        z = _alike([x.z.reshape(gliding.CHAINS, -1, problem.dimension) for x in clouds])
+        faults += _drifting(problem, z)
+    else:
+        z = _alike([cloud.z[None] for cloud in clouds])
+    return _combined(problem, z, keep, "SMC", own, faults)
 
 
 def combine_hmc(problem: Problem, replicates: list[hmc.Chains], keep: int) -> Estimate:
-    """A replicate's chains are laid end to end, and thinned to the shortest replicate's length."""
-    moves = min(x.draws.shape[1] for x in replicates)
-    z = np.array([x.draws[:, np.arange(moves) * x.draws.shape[1] // moves] for x in replicates])
-    # Chains that start alike agree with each other while they drift, so early meets late too.
-    drift = r_hat(np.moveaxis(z, 2, 0).reshape(1, -1, z.shape[-1]))
-    faults = [f"{problem.prior.free[drift.argmax()]} is still drifting"] * bool(
-        drift.max() >= LARGEST_R_HAT
-    )
+    z = _alike([x.draws for x in replicates])
     own = {
         "chains": len(z) * hmc.CHAINS,
         "stages": max(x.stage for x in replicates),
         "acceptance": float(np.mean([x.acceptance for x in replicates])),
     }
-    return _combined(problem, z.reshape(len(z), -1, z.shape[-1]), keep, "HMC", own, faults)
+    return _combined(problem, z, keep, "HMC", own, _drifting(problem, z))
+
+
+def _alike(replicates: list[Floats]) -> Floats:
+    """(replicate, chain, draw, coordinate), thinned to the shortest replicate's length."""
+    size = min(x.shape[1] for x in replicates)
+    return np.array([x[:, np.arange(size) * x.shape[1] // size] for x in replicates])
+
+
+def _drifting(problem: Problem, z: Floats) -> list[str]:
+    """Chains that start alike agree with each other while they drift, so early meets late too."""
+    drift = r_hat(np.moveaxis(z, 2, 0).reshape(1, -1, z.shape[-1]))
+    is_drifting = bool(drift.max() >= LARGEST_R_HAT)
+    return [f"{problem.prior.free[drift.argmax()]} is still drifting"] * is_drifting
 
 
 def _combined(
     problem: Problem, z: Floats, keep: int, name: str, own: dict[str, Any], faults: list[str]
 ) -> Estimate:
-    """Evenly spaced draws of each replicate. Diagnostics use them all."""
+    """Evenly spaced draws of each replicate, its chains end to end. Diagnostics use them all."""
+    z = z.reshape(len(z), -1, z.shape[-1])
     parameters = np.array([problem.prior.from_normal(one) for one in z])
     values = np.array([problem.values(one).T for one in parameters])
     on_targets, on_parameters = r_hat(values), r_hat(z)

@@ -1,11 +1,11 @@
 """Tempered sequential Monte Carlo, from draws that meet the intervals to the posterior.
 
 The likelihood's power rises from 0 to 1 in stages. Each reweights the particles, resamples them
-and moves them. Resampling keeps relatives side by side, which the diagnostics rely on.
+and moves them: in straight lines for as long as those go far enough, and from then on by gliding.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -13,56 +13,29 @@ from scipy.special import logsumexp
 
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration.diagnostics import effective_size, normalised
-from hivmod.calibration.moves.gaussian import CrossFitted, Gaussian, Kernel
-from hivmod.calibration.moves.hamiltonian import (
-    FIRST_LEAPFROG_STEP,
-    SHORTEST_STRAIGHT_STEP,
-    Hamiltonian,
-    Measurable,
-)
+from hivmod.calibration.moves.gaussian import SHORTEST_STRAIGHT_STEP, CrossFitted, Gaussian
+from hivmod.calibration.moves.glides import Steerable
+from hivmod.calibration.surface import differences
+from hivmod.calibration.weighing import gliding
+from hivmod.calibration.weighing.cloud import PARTICLES, Cloud, Demand
 
-PARTICLES = 500
 # Each stage keeps this share of the effective sample size.
 KEPT = 0.5
 ACCEPTANCE = 0.25
 # A stage's moves end when no coordinate is more correlated than this with its start, or at a cap.
 MEMORY = 0.3
-STRAIGHT_MOVES, HAMILTONIAN_MOVES = 100, 14
-_TRIAL_MOVES = 6
-FINAL_STAGES = 6
-MOST_STAGES = 300
+STRAIGHT_MOVES, _TRIAL_MOVES = 100, 6
 _CURVATURE_POINTS = 8
 _NUDGE = 0.01
 
 
-class Posterior(Measurable, Protocol):
+class Posterior(Protocol):
     """In coordinates where the prior is a standard normal."""
 
     def log_likelihood(self, z: Floats) -> Floats: ...
 
-
-@dataclass(frozen=True)
-class Cloud:
-    z: Floats
-    log_likelihood: Floats
-    power: float = 0.0
-    # The log of the mean likelihood over the starting distribution.
-    log_evidence: float = 0.0
-    step: float = 0.5
-    leapfrog_step: float = FIRST_LEAPFROG_STEP
-    stage: int = 0
-    final_stages: int = 0
-    # Their correlation with where they stood on reaching the posterior.
-    memory: float = 1.0
-
-    @property
-    def finished(self) -> bool:
-        return self.final_stages >= FINAL_STAGES or self.memory < 0.05 or self.stage >= MOST_STAGES
-
-    @property
-    def progress(self) -> float:
-        tempered = max(1 + np.log10(max(self.power, 1e-9)) / 3, 0)
-        return float(0.7 * tempered + 0.3 * self.final_stages / FINAL_STAGES)
+    def misfits(self, z: Floats) -> tuple[Floats, Floats]:
+        """By point: the likelihood's residuals, and each wall's margin."""
 
 
 def systematic(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
@@ -75,16 +48,22 @@ def next_stage(
     problem: Posterior,
     cloud: Cloud,
     rng: np.random.Generator,
-    particles: int = PARTICLES,
-    effort: float = 1.0,
+    demand: Demand,
+    surface: Steerable | None = None,
 ) -> Cloud:
-    """The first stage only spreads copies of the starting draws, which may be few."""
-    power = _next_power(cloud) if cloud.stage else 0.0
+    """The first stage only spreads copies of the starting draws, which may be few.
+
+    It can glide only if it is given the posterior's surface.
+    """
+    if surface and cloud.is_gliding and cloud.power == 1:
+        return gliding.sampled(surface, replace(cloud, stage=cloud.stage + 1), rng, demand)
+    power = _next_power(cloud.log_likelihood, cloud.power) if cloud.stage else 0.0
     possible = np.isfinite(cloud.log_likelihood)
     log_weights = np.where(
         possible, (power - cloud.power) * np.where(possible, cloud.log_likelihood, 0), -np.inf
     )
     weights = normalised(log_weights)
+    particles = gliding.CHAINS if cloud.is_gliding else max(demand.draws, PARTICLES)
     chosen = systematic(weights, particles, rng)
     gain = float(logsumexp(log_weights) - np.log(len(weights)))
     cloud = replace(
@@ -95,18 +74,21 @@ def next_stage(
         log_evidence=cloud.log_evidence + gain,
         stage=cloud.stage + 1,
     )
-    moved = _move(problem, cloud, effective_size(weights), rng, effort * (2 if power == 1 else 1))
-    if power < 1:
+    if surface and cloud.is_gliding:
+        return gliding.tempered(surface, cloud, rng, demand.effort)
+    effort = demand.effort * (2 if power == 1 else 1)
+    moved = _move(problem, cloud, effective_size(weights), rng, effort, surface)
+    if power < 1 or moved.is_gliding:
         return moved
     memory = _memory(cloud.z, moved.z)
     return replace(moved, final_stages=cloud.final_stages + 1, memory=cloud.memory * memory)
 
 
-def _next_power(cloud: Cloud) -> float:
+def _next_power(log_likelihood: Floats, start: float) -> float:
     def size(power: float) -> float:
-        return effective_size(normalised((power - cloud.power) * cloud.log_likelihood))
+        return effective_size(normalised((power - start) * log_likelihood))
 
-    wanted, low, high = KEPT * len(cloud.z), cloud.power, 1.0
+    wanted, low, high = KEPT * len(log_likelihood), start, 1.0
     if size(high) >= wanted:
         return high
     for _ in range(50):
@@ -117,26 +99,29 @@ def _next_power(cloud: Cloud) -> float:
 
 def _precision(problem: Posterior, cloud: Cloud, rng: np.random.Generator) -> Floats:
     """The tempered posterior's Gauss-Newton curvature, averaged over a few particles."""
-    dimension = cloud.z.shape[1]
     points = cloud.z[rng.choice(len(cloud.z), _CURVATURE_POINTS)]
-    nudged = points[:, None] + _NUDGE * np.eye(dimension + 1, dimension)
-    residuals = problem.misfits(nudged.reshape(-1, dimension))[0].reshape(
-        len(points), dimension + 1, -1
-    )
-    with np.errstate(invalid="ignore"):
-        slopes = np.nan_to_num((residuals[:, :-1] - residuals[:, -1:]) / _NUDGE, posinf=0, neginf=0)
-    precision: Floats = np.eye(dimension) + cloud.power * (slopes @ slopes.transpose(0, 2, 1)).mean(
-        axis=0
-    )
-    return precision
+    _, slopes = differences(lambda z: problem.misfits(z)[0], points, _NUDGE)
+    curvature = (slopes @ slopes.transpose(0, 2, 1)).mean(axis=0)
+    return np.asarray(np.eye(len(curvature)) + cloud.power * curvature)
 
 
 def _move(
-    problem: Posterior, cloud: Cloud, size: float, rng: np.random.Generator, effort: float
+    problem: Posterior,
+    cloud: Cloud,
+    size: float,
+    rng: np.random.Generator,
+    effort: float,
+    surface: Steerable | None,
 ) -> Cloud:
     z, log_likelihood = cloud.z.copy(), cloud.log_likelihood.copy()
+    precision = _precision(problem, cloud, rng) if cloud.power else None
 
-    def metropolis(kernel: Kernel, step: float, moves: float) -> float:
+    def shape(particles: Floats) -> Gaussian:
+        if precision is None:
+            return Gaussian.narrowed(particles, size)
+        return Gaussian.curved(particles, precision, size)
+
+    def metropolis(step: float, moves: float) -> float:
         """Returns the step, tuned as it goes."""
         for _ in range(math.ceil(moves)):
             proposed, log_ratio = kernel.propose(z, step, rng)
@@ -151,23 +136,12 @@ def _move(
                 break
         return step
 
-    precision = _precision(problem, cloud, rng) if cloud.power else None
-
-    def shape(particles: Floats) -> Gaussian:
-        if precision is None:
-            return Gaussian.narrowed(particles, size)
-        return Gaussian.curved(particles, precision, size)
-
-    straight = CrossFitted(shape, z)
-    step, leapfrog_step = metropolis(straight, cloud.step, _TRIAL_MOVES), cloud.leapfrog_step
-    if step < SHORTEST_STRAIGHT_STEP and cloud.power and problem.is_smooth:
-        kernel = Hamiltonian(problem, z, cloud.power, shape(z), rng)
-        leapfrog_step = metropolis(kernel, leapfrog_step, HAMILTONIAN_MOVES * effort)
-    else:
-        step = metropolis(straight, step, STRAIGHT_MOVES * effort)
-    return replace(
-        cloud, z=z, log_likelihood=log_likelihood, step=step, leapfrog_step=leapfrog_step
-    )
+    kernel = CrossFitted(shape, z)
+    step = metropolis(cloud.step, _TRIAL_MOVES)
+    if surface and step < SHORTEST_STRAIGHT_STEP:
+        return gliding.begun(surface, replace(cloud, z=z, log_likelihood=log_likelihood))
+    step = metropolis(step, STRAIGHT_MOVES * effort)
+    return replace(cloud, z=z, log_likelihood=log_likelihood, step=step)
 
 
 def _memory(before: Floats, after: Floats) -> float:

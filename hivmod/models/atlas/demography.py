@@ -12,9 +12,13 @@ from hivmod.models.risk_groups.groups import Age, Group
 from hivmod.models.risk_groups.progression import Stage, untreated_years
 
 
+def fsw_share(data: AtlasData, p: Parameters) -> Number:
+    """Of the whole population."""
+    return data.demography.female_share * p.fsw_share
+
+
 def group_shares(data: AtlasData, p: Parameters) -> dict[Group, Number]:
-    fsw = data.demography.female_share * p.fsw_share
-    return shared.group_shares(data.demography, p, {Group.FSW: fsw})
+    return shared.group_shares(data.demography, p, {Group.FSW: fsw_share(data, p)})
 
 
 def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:

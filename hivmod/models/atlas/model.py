@@ -70,8 +70,10 @@ class Atlas(Model):
         return Stepping(4, STABILISED2) if TESTING in started else Stepping(2, STABILISED3_LONG)
 
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
-        fsw = self.data.demography.female_share * p.fsw_share
-        return shared.discarded(self.data.demography, p, fsw)
+        return shared.discarded(self.data.demography, p, demography.fsw_share(self.data, p))
+
+    def margins(self, p: Parameters) -> list[Number]:
+        return shared.margins(self.data.demography, p, demography.fsw_share(self.data, p))
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)

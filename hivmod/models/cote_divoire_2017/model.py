@@ -62,6 +62,9 @@ class CoteDivoire2017(Model):
     def discarded(self, p: Parameters) -> Mapping[str, Mask]:
         return shared.discarded(self.data.demography, p, demography.fsw_share(self.data, p))
 
+    def margins(self, p: Parameters) -> list[Number]:
+        return shared.margins(self.data.demography, p, demography.fsw_share(self.data, p))
+
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)
         for key, curve in self._testing:

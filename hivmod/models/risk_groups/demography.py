@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from hivmod.arrays import Mask
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import per, total
+from hivmod.engine.maths import log, per, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
 from hivmod.models.risk_groups.data import Demography
@@ -55,6 +55,10 @@ def discarded(data: Demography, p: Parameters, fsw: Number) -> dict[str, Mask]:
         ),
         "years_acute not below years_to_cd4_350": p.years_acute >= p.years_to_cd4_350,
     }
+
+
+def margins(data: Demography, p: Parameters, fsw: Number) -> list[Number]:
+    return [log(data.largest_client_share / client_share(data, p, fsw))]
 
 
 def initial(

@@ -7,7 +7,8 @@ import numpy as np
 
 from hivmod.batch.workers import Paused
 from hivmod.calibration.problem import Problem
-from hivmod.calibration.weighing import hmc, posterior, replicates, smc
+from hivmod.calibration.weighing import posterior, replicates
+from hivmod.calibration.weighing.cloud import ENOUGH, PARTICLES, Demand
 from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.errors import HivmodError
 from hivmod.stages.common.context import Context
@@ -42,17 +43,16 @@ def replicated(
             states[index] = state
         return [states[index] for index in range(count)]
 
-    particles = max(smc.PARTICLES, -(-keep // count))
+    demand = Demand(-(-keep // count), effort * ENOUGH / count, effort)
     # In order of draw, so that replicates start from different islands.
-    parts = np.array_split(screened.parameters, count)
-    starts: list[Any] = [part[:: -(-len(part) // (4 * particles)) or 1] for part in parts]
+    parts, most = np.array_split(screened.parameters, count), 4 * max(demand.draws, PARTICLES)
+    starts: list[Any] = [part[:: -(-len(part) // most) or 1] for part in parts]
     if options["method"] == "hmc":
-        enough, moves = effort * hmc.ENOUGH / count, -(-keep // (count * hmc.CHAINS))
-        chains = finished("Sampling", replicates.advance_hmc, starts, enough, moves, effort)
+        chains = finished("Sampling", replicates.advance_hmc, starts, demand)
         return replicates.combine_hmc(problem, chains, keep)
     if not len(screened.draws):
         starts = [posterior.mode_of(problem, screened, seed).shape] * count
-    clouds = finished("Tempering", replicates.advance_smc, starts, particles, effort)
+    clouds = finished("Tempering", replicates.advance_smc, starts, demand)
     return replicates.combine_smc(problem, clouds, keep, screened.log_share)
 
 

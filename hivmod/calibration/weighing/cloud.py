@@ -1,0 +1,62 @@
+"""One replicate of SMC, between its stages."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hivmod.arrays import Floats
+
+PARTICLES = 500
+# The effective size at which all the replicates together stop, at an effort of 1.
+ENOUGH = 500
+FINAL_STAGES = 6
+MOST_STAGES = 300
+
+
+class Demand(NamedTuple):
+    """What is asked of a replicate."""
+
+    draws: int = PARTICLES
+    effective_size: float = ENOUGH
+    effort: float = 1.0
+
+
+@dataclass(frozen=True)
+class Cloud:
+    # Relatives lie side by side, and so do a chain's draws; the diagnostics rely on that.
+    z: Floats
+    log_likelihood: Floats
+    power: float = 0.0
+    # The log of the mean likelihood over the starting distribution.
+    log_evidence: float = 0.0
+    step: float = 0.5
+    stage: int = 0
+    final_stages: int = 0
+    # The particles' correlation with where they stood on reaching the posterior.
+    memory: float = 1.0
+    # Once it glides: recent points with their gradients, and the share of its sampling done.
+    visited: Floats = field(default_factory=lambda: np.empty(0))
+    gradients: Floats = field(default_factory=lambda: np.empty(0))
+    leapfrog_step: float = 0.12
+    sampled: float = 0.0
+
+    @property
+    def is_gliding(self) -> bool:
+        return len(self.visited) > 0
+
+    @property
+    def _settled(self) -> float:
+        if self.is_gliding:
+            return self.sampled
+        return 1 if self.memory < 0.05 else max(self.final_stages / FINAL_STAGES, 0)
+
+    @property
+    def finished(self) -> bool:
+        return self._settled >= 1 or (self.power < 1 and self.stage >= MOST_STAGES)
+
+    @property
+    def progress(self) -> float:
+        tempered = max(1 + np.log10(max(self.power, 1e-9)) / 3, 0)
+        share = 0.3 if self.is_gliding else 0.7
+        return float(share * tempered + (1 - share) * self._settled)

@@ -1,0 +1,125 @@
+"""Gliding, on posteriors that are known."""
+
+import numpy as np
+import pytest
+from helpers import edit, logistic, parameter_array, reference_parameters
+from scipy import stats
+from scipy.special import ndtr
+
+import hivmod as api
+from hivmod.calibration.diagnostics import bulk_effective_size
+from hivmod.calibration.moves.glides import Glide, Points
+from hivmod.calibration.problem import Problem
+from hivmod.calibration.surface import Pull, Surface
+from hivmod.calibration.weighing import gliding, smc
+from hivmod.calibration.weighing.cloud import Cloud, Demand
+from hivmod.inputs.settings import load_setting
+
+
+class Product:
+    """Three uniform factors whose product is observed, the first above the second; and a normal
+    parameter that is observed to be near the third."""
+
+    offsets = np.array([0.2, 0.2, 0.2, np.inf])
+
+    def misfits(self, z):
+        factors = ndtr(z[:, :3]) + 0.2
+        residuals = (factors.prod(axis=1) - 0.3) / 0.01, (z[:, 3] - factors[:, 2]) / 0.5
+        return np.column_stack(residuals), factors[:, :1] - factors[:, 1:2]
+
+    def log_likelihood(self, z):
+        residuals, margins = self.misfits(z)
+        return np.where(margins[:, 0] > 0, -(residuals**2).sum(axis=1) / 2, -np.inf)
+
+    def pull(self, z, power, thickness):
+        def height(at):
+            residuals, margins = self.misfits(at)
+            walls = np.minimum(margins[:, 0], 0) / thickness[0]
+            return -(power * (residuals**2).sum(axis=1) + walls**2) / 2
+
+        gradient = np.column_stack([height(z + x) - height(z - x) for x in 1e-6 * np.eye(4)]) / 2e-6
+        residuals, margins = self.misfits(z)
+        return Pull(-(residuals**2).sum(axis=1) / 2, gradient, margins[:, 0] > 0)
+
+
+@pytest.fixture(scope="module")
+def by_rejection():
+    """Exact draws, and the mean likelihood of the draws that are within the wall."""
+    rng = np.random.default_rng(2)
+    z = rng.standard_normal((2_000_000, 4))
+    found = Product().log_likelihood(z)
+    return z[np.log(rng.random(len(z))) < found], np.log(np.exp(found[np.isfinite(found)]).mean())
+
+
+def distance(z, exact):
+    return max(stats.ks_2samp(z[:, i], exact[:, i]).statistic for i in range(4))
+
+
+@pytest.mark.parametrize("step", [0.15, 0.9], ids=["exact paths", "poor paths"])
+def test_every_draw_from_a_path_keeps_the_posterior(by_rejection, step):
+    problem, (exact, _), rng = Product(), by_rejection, np.random.default_rng(0)
+
+    def points(z):
+        return Points(z, *problem.pull(z, 1, np.array([np.inf]))[:2])
+
+    glide, here = Glide(problem, points(exact[:500]), 1.0, 8), points(exact[500:6500])
+    for _ in range(3):
+        drawn, _ = glide.move(here, step, 20, rng)
+        here = Points(*(part[:, -1] for part in drawn))
+    assert max(distance(drawn.z[:, turn], exact) for turn in (0, 3, -1)) < 0.027
+    assert np.isfinite(problem.log_likelihood(here.z)).all()
+    assert abs(np.corrcoef(here.z[:, 2], exact[500:6500, 2])[0, 1]) < 0.5
+
+
+def test_tempering_by_glides_recovers_the_posterior_and_the_evidence(by_rejection):
+    problem, (exact, log_evidence), clouds = Product(), by_rejection, []
+    for rng in map(np.random.default_rng, range(4)):
+        z = rng.standard_normal((1000, 4))
+        z = z[np.isfinite(problem.log_likelihood(z))]
+        cloud = gliding.begun(problem, Cloud(z, problem.log_likelihood(z), stage=1))
+        while not cloud.finished:
+            cloud = smc.next_stage(problem, cloud, rng, Demand(500, 400), problem)
+        assert bulk_effective_size(cloud.z[None]).min() >= 400
+        clouds.append(cloud)
+    assert distance(np.vstack([x.z for x in clouds]), exact) < 0.04
+    assert np.mean([x.log_evidence for x in clouds]) == pytest.approx(log_evidence, abs=0.25)
+
+
+def test_a_fit_that_glides_recovers_a_posterior_that_a_limit_cuts_through(sis, monkeypatch):
+    monkeypatch.setattr(smc, "SHORTEST_STRAIGHT_STEP", 2)
+    edit(sis.parent / "targets.csv", "0.1,0.35", "0.1,0.2")
+    api.sample(sis, "run", jobs=1)
+    found = api.fit("run", method="smc", replicates=2, jobs=1)
+    beta = np.linspace(0.10001, 0.5, 40_000)
+    early, late = logistic(beta, 10), logistic(beta, 20)
+    density = stats.binom.pmf(20, 400, early) * stats.binom.pmf(20, 100, late)
+    density *= (early >= 0.03) & (early <= 0.08) & (late >= 0.1) & (late <= 0.2)
+    known = np.cumsum(density) / density.sum()
+    assert stats.kstest(found["beta"], lambda at: np.interp(at, beta, known)).statistic < 0.06
+    assert found.attrs["log_evidence"] == pytest.approx(np.log(density.mean()), abs=0.3)
+    assert found.attrs["converged"]
+
+
+def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
+    problem = Problem(setting := load_setting("cote-divoire-2017"))
+    parameters = parameter_array(setting, reference_parameters(setting.name))[:1]
+    z = problem.prior.to_normal(parameters, np.random.default_rng(0)).clip(-2, 2)
+    for name, far in {
+        "partners_fsw": 2,
+        "partners_clients_commercial": -2,
+        "msm_share": 3,
+        "beta_female_to_male": 0,
+    }.items():
+        z[0, problem.prior.free.index(name)] = far
+    margins = problem.misfits(z)[1][0]
+    assert margins[-1] < 0 > margins[:-1].min()
+
+    def height(points):
+        residuals, margins = problem.misfits(points)
+        return -(0.01 * (residuals**2).sum(axis=1) + ((margins.clip(max=0) / 0.05) ** 2).sum(1)) / 2
+
+    nudges = 0.01 * np.eye(problem.dimension)
+    expected = (height(z + nudges) - height(z - nudges)) / 0.02
+    found = Surface(problem).pull(z, 0.01, np.full(len(margins), 0.05))
+    np.testing.assert_allclose(found.gradient[0], expected, atol=0.01 * np.abs(expected).max())
+    assert not found.inside[0]
