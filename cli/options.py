@@ -38,6 +38,11 @@ def sampling(function: click.decorators.FC) -> click.decorators.FC:
 def fitting(function: click.decorators.FC) -> click.decorators.FC:
     for option in (
         click.option(
+            "--survey-error/--no-survey-error",
+            default=None,
+            help="Fit extra variance between surveys.  [default: the setting's]",
+        ),
+        click.option(
             "--effort",
             type=float,
             metavar="X",

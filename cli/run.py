@@ -44,6 +44,7 @@ def command(
     keep: str | None,
     replicates: str | None,
     effort: float | None,
+    survey_error: bool | None,
     **sampling: str | None,
 ) -> None:
     """Sample, fit, replay scenarios and write the report.
@@ -61,6 +62,7 @@ def command(
             keep=keep,
             replicates=replicates,
             effort=effort,
+            survey_error=survey_error,
         )
         request = Request(load_setting(setting, targets), seed, given(**sampling))
         folder = choose_folder(request, out, dated)

@@ -76,6 +76,7 @@ def fit(
     keep: int | str | None = None,
     replicates: int | None = None,
     effort: float | None = None,
+    survey_error: bool | None = None,
     seed: int | None = None,
     allow_incomplete: bool = False,
     jobs: int | None = None,
@@ -84,7 +85,13 @@ def fit(
     """Returns the posterior, with the fit's diagnostics and verdict in its `attrs`."""
     folder, options = (
         RunFolder(run),
-        given(method=method, keep=keep, replicates=replicates, effort=effort),
+        given(
+            method=method,
+            keep=keep,
+            replicates=replicates,
+            effort=effort,
+            survey_error=survey_error,
+        ),
     )
     with Workers(jobs, scheduler) as workers, reopened(folder) as setting:
         summary = fit_stage.fit(folder, setting, options, Context(workers), seed, allow_incomplete)

@@ -12,6 +12,7 @@ import numpy as np
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.priors import JointPrior, log_standard_normal
+from hivmod.calibration.survey_error import SurveyError
 from hivmod.calibration.walls import Walls
 from hivmod.engine.adjoint import Adjoint
 from hivmod.engine.solver import Solver
@@ -102,6 +103,16 @@ class Problem:
         """The same problem with a tally of its own, from 0."""
         twin = copy.copy(self)
         twin.tally = Counter()
+        return twin
+
+    def scoring(self, survey_error: bool) -> Self:
+        """The same problem, with or without error between surveys in its likelihood."""
+        return self._with_survey_error if survey_error else self
+
+    @cached_property
+    def _with_survey_error(self) -> Self:
+        twin = copy.copy(self)
+        twin.likelihood = SurveyError([target for target in self.targets if target.term])
         return twin
 
     def _solver(self, purpose: Purpose) -> Solver:

@@ -45,3 +45,5 @@ class FitOptions(Section):
     replicates: Annotated[Count, Field(ge=2, le=100)] = 4
     # Multiplies the work that smc, hmc and imis may do.
     effort: Annotated[float, Field(gt=0, le=100)] = 1.0
+    # Whether surveys may differ by more than their sampling error.
+    survey_error: Annotated[bool, Field(strict=True)] = False

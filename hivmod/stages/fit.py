@@ -14,6 +14,7 @@ from hivmod.batch.chunks import ranges
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
+from hivmod.calibration.survey_error import SurveyError
 from hivmod.calibration.weighing import hmc, posterior
 from hivmod.calibration.weighing.cloud import Cloud
 from hivmod.calibration.weighing.posterior import Estimate, Screened
@@ -34,7 +35,7 @@ from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.fingerprint import code_fingerprint
-from hivmod.store.folder import Record, RunFolder
+from hivmod.store.folder import Record, RunFolder, last_fit
 from hivmod.store.samples import Stock, read_samples, take_stock
 from hivmod.store.tables import write_table
 
@@ -47,7 +48,7 @@ def fit_options(
     setting: Setting, record: Record, asked: Mapping[str, Any], seed: int | None
 ) -> dict[str, Any]:
     """What is asked for, over the setting's defaults; if nothing is, the last fit's options."""
-    defaults, last = setting.fit.model_dump(), record["stages"].get("fit")
+    defaults, last = setting.fit.model_dump(), last_fit(record)
     if last and not asked and seed is None and not edited_defaults(last["defaults"], defaults):
         return dict(last["options"])
     if asked.get("method", setting.fit.method) != setting.fit.method:
@@ -87,7 +88,7 @@ def fit(
     stock = take_stock(folder, record)
     if stock.to_do and not (allow_incomplete and stock.done):
         raise IncompleteError(incomplete_message(folder, stock))
-    entry = record["stages"].get("fit", {})
+    entry = last_fit(record)
     is_done = freshness.fit_state(folder, record, stock) == freshness.DONE
     is_done = is_done and entry["options"] == options
     changed = is_done and _model_has_changed(folder, setting, context)
@@ -167,7 +168,8 @@ def _fit(
     basis: str,
     context: Context,
 ) -> dict[str, Any]:
-    problem, names = problem_for(setting.source), list(setting.priors)
+    problem = problem_for(setting.source).scoring(options["survey_error"])
+    names = list(setting.priors)
     samples = read_samples(folder, stock).reindex(columns=["draw", "log_likelihood", *names])
     with context.here():
         require_same_likelihoods(folder, setting, samples)
@@ -179,6 +181,11 @@ def _fit(
         math.log(search.get("passing_share", 1.0)),
     )
     method, keep, seed = options["method"], options["keep"], options["seed"]
+    # Chunks hold the likelihood without error between surveys. The samplers score their own starts.
+    if options["survey_error"] and len(samples) and method not in REPLICATED:
+        with context.here():
+            modelled = problem.modelled(problem.fine_values(screened.parameters))
+            screened = replace(screened, log_likelihood=problem.likelihood.total(modelled))
     if not np.isfinite(screened.log_likelihood).any():
         centre = problem.prior.from_normal(np.zeros((1, problem.dimension)))
         _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
@@ -273,6 +280,13 @@ def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[s
         "refused": int((~kept).sum()),
         "largest_numerical_error": error,
     }
+    if isinstance(problem.likelihood, SurveyError):
+        modelled = problem.modelled(check.values[:, kept])
+        summary["survey_error"] = problem.likelihood.summary(modelled, estimate.weights)
+        if not summary["survey_error"]:
+            warnings.append(
+                "survey_error changes nothing: no fitted share has an n or an interval."
+            )
     if not error <= LARGE_ERROR:
         summary["fine_step_error"] = problem.fine_error(
             estimate.parameters[:: 1 + len(table) // 256]

@@ -29,7 +29,7 @@ from hivmod.stages.life_table import of_runs
 from hivmod.stages.scenario import baseline_kinds, refresh
 from hivmod.stages.scenario import scenario as replay_scenarios
 from hivmod.store import freshness
-from hivmod.store.folder import Record, RunFolder
+from hivmod.store.folder import Record, RunFolder, last_fit
 from hivmod.store.tables import write_table
 
 _ATTRIBUTION_DRAWS = 100
@@ -228,7 +228,7 @@ def _commands(record: Record) -> list[str]:
             for word in (f"--{name}", str(value))
         ]
 
-    fit = record["stages"]["fit"]["options"]
+    fit = last_fit(record)["options"]
     used = (dict.fromkeys(REPLICATED, ("replicates", "effort")) | {"imis": ("effort",)}).get(
         fit["method"], ()
     )
@@ -245,7 +245,9 @@ def _commands(record: Record) -> list[str]:
             "repeat",
             *flags(record["sample"] | {"seed": record["seed"]}),
         ],
-        ["fit", "repeat", *flags({name: fit[name] for name in ("method", "keep", *used, "seed")})],
+        ["fit", "repeat", *flags({name: fit[name] for name in ("method", "keep", *used, "seed")})]
+        + [f"--{'no-' * (not fit['survey_error'])}survey-error"]
+        * (fit["survey_error"] != last_fit(record)["defaults"]["survey_error"]),
         ["scenario", "repeat", *scenarios],
         ["report", "repeat"],
     ]

@@ -118,3 +118,10 @@ def write_if_changed(path: Path, content: bytes) -> None:
         if path.read_bytes() == content:
             return
     write_bytes(path, content)
+
+
+def last_fit(record: Record) -> dict[str, Any]:
+    """Its entry, if there is one, with the options that earlier releases did not have."""
+    entry: dict[str, Any] = record["stages"].get("fit", {})
+    parts = {x: {"survey_error": False} | entry[x] for x in ("options", "defaults") if x in entry}
+    return entry | parts

@@ -1,7 +1,7 @@
 """Each estimate against what the fitted model predicts that its survey would have found."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ FALSE_ALARMS = 0.01
 FAR, GROSS = 1.25, 5.0
 # One gross miss is a problem, and so is this share of the estimates being far off.
 MANY_FAR = 0.2
+# A factor in the odds at which a kind of survey tells the fit little.
+WIDE = 1.5
 _TAIL = 0.025
 
 
@@ -32,6 +34,7 @@ class _Compared:
     modelled: Floats
     weights: Floats
     is_share: bool
+    extra_variance: Floats
 
     def _by_draw(self, allowance: float) -> Floats:
         """The chances of an estimate so low, and so high, with each draw moved towards it."""
@@ -40,7 +43,11 @@ class _Compared:
             value * x / (1 + np.minimum(value, 1) * (x - 1) * self.is_share)
             for x in (1 / allowance, allowance)
         )
-        tails = _tails(self.term, observed, lowered)[0], _tails(self.term, observed, raised)[1]
+        # A gross miss is beyond any error between surveys, so is judged without it.
+        extra = self.extra_variance * (allowance < GROSS)
+        tails = [
+            tails_of(self.term, observed, x, extra)[i] for i, x in enumerate((lowered, raised))
+        ]
         return np.asarray(np.nan_to_num(tails))
 
     def tail(self, allowance: float = 1.0) -> float:
@@ -74,16 +81,21 @@ class _Compared:
         return bool(self.weights @ (self._by_draw(allowance).min(axis=0) < rare) > 0.5)
 
 
-def _tails(term: Term | None, observed: float, value: Floats) -> tuple[Floats, Floats]:
+def tails_of(
+    term: Term | None, observed: float, value: Floats, extra_variance: Floats
+) -> tuple[Floats, Floats]:
     """By draw: the chances of observing no more than was observed, and no less."""
     if term is None:
         return (value <= observed).astype(float), (value >= observed).astype(float)
     if term.family == "binomial":
-        n, share = term.spread, np.minimum(value, 1)
-        k, sure = n * term.observed, np.ones(len(value))
+        share = np.minimum(value, 1)
+        kept = 1 / (1 + extra_variance * term.spread * share * (1 - share))
+        k, rest = (kept * term.spread * x for x in (term.observed, 1 - term.observed))
+        # One person is still the least that can be seen, however little the survey is worth.
+        less, more, sure = (1 - kept) / 2, (1 + kept) / 2, np.ones(len(value))
         return (
-            betainc(n - k, k + 1, 1 - share) if k < n else sure,
-            betainc(k, n - k + 1, share) if k > 0 else sure,
+            betainc(rest + less, k + more, 1 - share) if term.observed < 1 else sure,
+            betainc(k + less, rest + more, share) if term.observed > 0 else sure,
         )
     with np.errstate(all="ignore"):
         gap = np.log(term.observed / value) if term.family == "log_normal" else observed - value
@@ -96,13 +108,17 @@ def _compared(fit: Fitted, target: Target) -> _Compared:
     if term is None and target.size and target.estimate is not None:
         term = Term("binomial", target.estimate, target.size)
     term = term or term_of_interval(target, is_share)
-    return _Compared(target, term, fit.modelled(target), fit.weights, is_share)
+    return _Compared(
+        target, term, fit.modelled(target), fit.weights, is_share, fit.extra_variance(target)
+    )
 
 
 def estimates(fit: Fitted) -> Iterator[Check]:
     rows = [_compared(fit, x) for x in fit.setting.targets if x.estimate is not None]
     if fitted := [x for x in rows if x.target.fitted]:
         yield _fit_to_data(fit, fitted)
+    if spreads := fit.summary.get("survey_error"):
+        yield _between_surveys(spreads)
     if others := [x for x in rows if not x.target.fitted]:
         yield _not_fitted(fit, others)
     bounded = [x for x in fit.setting.targets if not x.fitted and x.estimate is None]
@@ -171,15 +187,29 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
     if missed > stated / 2 and _is_too_many(missed, stated):
         worst = _named(fit, outside)
         return Check(topic, PROBLEM, f"{counted} Most are missed: {worst}. {advice}")
+    remedy = "a design_effect weakens a survey"
+    if "survey_error" not in fit.summary:
+        remedy += ", and `hivmod fit --survey-error` allows for differences between them all"
     if far or _is_too_many(missed, stated) or any(x.tail(FAR) < _TAIL for x in outside):
         return Check(
             topic,
             NOTE,
             f"{counted} The farthest: {_named(fit, outside or far)}. The data may differ by more "
             "than they claim, or the model cannot follow them. Treat results for those groups "
-            "with care; a design_effect weakens a survey.",
+            f"with care; {remedy}.",
         )
     return Check(topic, OK, counted)
+
+
+def _between_surveys(spreads: Mapping[str, Mapping[str, float]]) -> Check:
+    kinds = sorted(spreads, key=lambda kind: -spreads[kind]["median"])
+    factors = [math.exp(spreads[kind]["median"]) for kind in kinds]
+    named = listed([f"{x:.2f} for {kind}" for x, kind in zip(factors, kinds, strict=True)])
+    finding = f"Beyond sampling error, surveys' odds are typically off by a factor of {named}."
+    if factors[0] < WIDE:
+        return Check("Error between surveys", OK, finding)
+    advice = "Such rows say little, or the model cannot follow them: look at the report's figures."
+    return Check("Error between surveys", NOTE, f"{finding} {advice}")
 
 
 def _not_fitted(fit: Fitted, rows: list[_Compared]) -> Check:

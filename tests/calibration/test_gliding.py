@@ -108,6 +108,7 @@ def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
         "partners_fsw": 2,
         "partners_clients_commercial": -2,
         "msm_share": 3,
+        "rr_male_to_male": 3,
         "beta_female_to_male": 0,
     }.items():
         z[0, problem.prior.free.index(name)] = far

@@ -34,12 +34,14 @@ class ModelChangedError(InputError):
         )
 
 
-def require_same_likelihoods(folder: RunFolder, setting: Setting, draws: pd.DataFrame) -> None:
+def require_same_likelihoods(
+    folder: RunFolder, setting: Setting, draws: pd.DataFrame, survey_error: bool = False
+) -> None:
     """`draws` are stored fits, or a stored posterior."""
     if not len(draws):
         return
     few = draws.iloc[:: -(-len(draws) // _DRAWS)]
-    if how := _difference(problem_for(setting.source), few):
+    if how := _difference(problem_for(setting.source).scoring(survey_error), few):
         raise ModelChangedError.of(folder, how, "start a new run with another --out")
 
 

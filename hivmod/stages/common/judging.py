@@ -22,7 +22,7 @@ from hivmod.stages.common import drift
 from hivmod.stages.common.searching import search_summary
 from hivmod.store import freshness
 from hivmod.store.fingerprint import code_fingerprint, is_plug_in
-from hivmod.store.folder import Record, RunFolder
+from hivmod.store.folder import Record, RunFolder, last_fit
 from hivmod.store.samples import read_samples, take_stock
 from hivmod.verdict.checks import PROBLEM, Verdict
 from hivmod.verdict.fitted import Fitted
@@ -54,7 +54,8 @@ def current_verdict(folder: RunFolder, setting: Setting, store: bool = True) -> 
     if is_current and not plug_in:
         return Verdict.of(record)
     with threadpool_limits(1):
-        drift.require_same_likelihoods(folder, setting, posterior)
+        options = last_fit(record)["options"]
+        drift.require_same_likelihoods(folder, setting, posterior, options["survey_error"])
         judged = record["stages"].get("verdict", {})
         year = judged.get("year", setting.years[-1])
         witnessed = [
@@ -71,8 +72,7 @@ def current_verdict(folder: RunFolder, setting: Setting, store: bool = True) -> 
         if is_current:
             return Verdict.of(record)
         summary = _summary(folder, record, setting, posterior)
-        fit = record["stages"]["fit"]
-        verdict = judge(Fitted(setting, summary, posterior, values), fit["options"])
+        verdict = judge(Fitted(setting, summary, posterior, values), options)
     if store:
         with folder.editing() as record:
             record["stages"]["fit"]["summary"] = summary

@@ -33,7 +33,7 @@ def replicated(
         label: str, advance: Callable[..., Any], starts: list[Any], *rest: Any
     ) -> list[Any]:
         def arguments(index: int) -> tuple[Any, ...]:
-            return advance, starts[index], seed, index, *rest
+            return options["survey_error"], advance, starts[index], seed, index, *rest
 
         states = {}
         for index, state in context.work(
@@ -56,8 +56,10 @@ def replicated(
     return replicates.combine_smc(problem, clouds, keep, screened.log_share)
 
 
-def _stage(problem: Problem, advance: Callable[..., Any], *arguments: Any) -> Any:
+def _stage(
+    problem: Problem, survey_error: bool, advance: Callable[..., Any], *arguments: Any
+) -> Any:
     if (saved := arguments[-1]) and saved.finished:
         return saved
-    state = advance(problem, *arguments)
+    state = advance(problem.scoring(survey_error), *arguments)
     return state if state.finished else Paused(state, state.progress)

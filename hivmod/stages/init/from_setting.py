@@ -16,6 +16,8 @@ from hivmod.stages.init.draft import Draft, illustration, targets_csv, template,
 from hivmod.stages.init.placeholders import placeholder_targets
 from hivmod.store.inputs import stored_name, toml_bytes
 
+_SURVEY_ERROR = "survey_error = true  # Extra variance between surveys; not in the paper."
+
 
 def from_setting(
     name: str,
@@ -46,9 +48,12 @@ def from_setting(
         text = Path(source.path).read_text(encoding="utf-8")
         for key, value in {**changes, "scenarios": scenarios}.items():
             text = _with_value(text, key, value)
+        text = text.replace("\n[fit]\n", f"\n[fit]\n{_SURVEY_ERROR}\n", 1)
     else:
         document = {key: value for key, value in source.document.items() if key != "name"} | changes
         document["results"] = document.get("results", {}) | {"scenarios": scenarios}
+        if not isinstance(model, HasJointPrior):
+            document["fit"] = {"survey_error": True} | document.get("fit", {})
         document |= {"files": {key: data[key][0] for key in source.files}} if source.files else {}
         text = toml_bytes(document).decode()
     levers = [x.name for x in model.levers]
