@@ -10,6 +10,12 @@ from hivmod.cli.session import session
 @click.option(
     "--allow-incomplete", is_flag=True, help="Go on without the chunks that are not done."
 )
+@click.option(
+    "--targets",
+    metavar="FILE",
+    help="Update with this table: the new rows alone, or all of them. Needs --out.",
+)
+@click.option("--out", metavar="NEW", help="The updated run's folder.")
 @options.seed
 @options.jobs
 @options.scheduler
@@ -19,6 +25,8 @@ from hivmod.cli.session import session
 def command(
     run: str,
     allow_incomplete: bool,
+    targets: str | None,
+    out: str | None,
     seed: int | None,
     jobs: int | None,
     scheduler: str | None,
@@ -38,20 +46,14 @@ def command(
     laplace   a normal approximation around the mode
     """
     with session(as_json, quiet) as here:
-        from hivmod.stages.common.opening import given, reopened
-        from hivmod.stages.fit import fit
-        from hivmod.store.folder import RunFolder
+        from hivmod.stages.common.opening import given
+        from hivmod.stages.update import fit_or_update
         from hivmod.verdict.checks import Verdict
 
-        with reopened(folder := RunFolder(run)) as setting:
-            summary = fit(
-                folder,
-                setting,
-                given(**fitting),
-                here.context(jobs, scheduler),
-                seed,
-                allow_incomplete,
-            )
+        context = here.context(jobs, scheduler)
+        folder, setting, summary = fit_or_update(
+            run, targets, out, given(**fitting), context, seed, allow_incomplete
+        )
         if here.result(summary):
             printing.fit_summary(setting.title, summary)
             printing.line(f"The draws are in {folder.posterior}")

@@ -21,6 +21,7 @@ from hivmod.stages import total as total_stage
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.judging import repeat_problems
 from hivmod.stages.common.opening import Request, choose_folder, given, opened, reopened
+from hivmod.stages.update import fit_or_update
 from hivmod.store.folder import RunFolder
 from hivmod.store.samples import read_samples
 from hivmod.verdict.checks import Verdict
@@ -79,23 +80,23 @@ def fit(
     survey_error: bool | None = None,
     seed: int | None = None,
     allow_incomplete: bool = False,
+    targets: str | Path | None = None,
+    out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Returns the posterior, with the fit's diagnostics and verdict in its `attrs`."""
-    folder, options = (
-        RunFolder(run),
-        given(
-            method=method,
-            keep=keep,
-            replicates=replicates,
-            effort=effort,
-            survey_error=survey_error,
-        ),
+    """Returns the posterior, with the fit's diagnostics and verdict in its `attrs`.
+
+    With `targets` and `out`, it is that of a new run, which starts from this one's.
+    """
+    options = given(
+        method=method, keep=keep, replicates=replicates, effort=effort, survey_error=survey_error
     )
-    with Workers(jobs, scheduler) as workers, reopened(folder) as setting:
-        summary = fit_stage.fit(folder, setting, options, Context(workers), seed, allow_incomplete)
-        posterior = pd.read_parquet(folder.posterior)
+    with Workers(jobs, scheduler) as workers:
+        folder, _, summary = fit_or_update(
+            run, targets, out, options, Context(workers), seed, allow_incomplete
+        )
+    posterior = pd.read_parquet(folder.posterior)
     posterior.attrs = summary
     return _judged(posterior, Verdict.of(summary))
 

@@ -45,7 +45,8 @@ class Likelihood:
         """Each log density's derivative by its modelled value."""
         observed, spread = self._observed, self._spread
         result: Floats = (observed - modelled) / spread**2
-        result[self._logged] = (np.log(observed / modelled) / (modelled * spread**2))[self._logged]
+        logged = self._logged
+        result[logged] = np.log(observed[logged] / modelled[logged]) / (modelled * spread**2)[logged]
         shares = spread * (observed - modelled) / (modelled * (1 - modelled))
         result[self._binomial] = np.where(observed == modelled, 0, shares)[self._binomial]
         return result

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     TRIAL = 6
     PAIRING = 7
     HMC = 8
+    UPDATE = 9
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

@@ -97,6 +97,8 @@ def fit_sentences(summary: Mapping[str, Any]) -> list[str]:
         state = "Converged" if is_well_converged(summary) else "Nearly converged"
         state = {True: state, False: "NOT CONVERGED", None: "Precision"}[summary["converged"]]
         sentences.append(f"{state}: {'; '.join(found)}.")
+    if summary.get("updated"):
+        sentences.append("It started from the posterior of an earlier run.")
     if summary.get("survey_error"):
         sentences.append("Surveys were allowed to differ by more than their sampling error.")
     error = summary["largest_numerical_error"]

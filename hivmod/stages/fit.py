@@ -19,6 +19,7 @@ from hivmod.calibration.weighing import hmc, posterior
 from hivmod.calibration.weighing.cloud import Cloud
 from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.precision import with_precision
+from hivmod.calibration.weighing.updating import Earlier
 from hivmod.digests import digest, file_digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
 from hivmod.inputs.options import REPLICATED, FitOptions
@@ -81,6 +82,7 @@ def fit(
     context: Context,
     seed: int | None = None,
     allow_incomplete: bool = False,
+    earlier: Earlier | None = None,
 ) -> dict[str, Any]:
     """Write the posterior, unless it is up to date. Returns the fit's summary and verdict."""
     record = folder.record()
@@ -95,7 +97,7 @@ def fit(
     if is_new := changed or not is_done:
         require_fits(folder, record, setting, stock)
         basis = freshness.samples_basis(record, stock)
-        summary = _fit(folder, setting, stock, options, basis, context)
+        summary = _fit(folder, setting, stock, options, basis, context, earlier)
         models = entry.get("models", []) + [code_fingerprint(type(setting.model))] * changed
         entry = {
             "options": options,
@@ -167,6 +169,7 @@ def _fit(
     options: dict[str, Any],
     basis: str,
     context: Context,
+    earlier: Earlier | None,
 ) -> dict[str, Any]:
     problem = problem_for(setting.source).scoring(options["survey_error"])
     names = list(setting.priors)
@@ -189,15 +192,16 @@ def _fit(
     if not np.isfinite(screened.log_likelihood).any():
         centre = problem.prior.from_normal(np.zeros((1, problem.dimension)))
         _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
+    start = [earlier.log_weights.tolist()] if earlier else []
     checkpoints = Checkpoints(
         folder.checkpoints,
         method,
-        digest(basis, options, code_fingerprint(type(setting.model))),
+        digest(basis, options, code_fingerprint(type(setting.model)), *start),
         hmc.Chains if method == "hmc" else Cloud,
     )
     with context.here():
         if method in REPLICATED:
-            estimate = replicated(problem, screened, options, checkpoints, context)
+            estimate = replicated(problem, screened, options, checkpoints, context, earlier)
         elif method == "imis":
             estimate = posterior.incremental(
                 problem,
@@ -274,7 +278,7 @@ def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[s
         warnings.append(
             f"Intervals from {distinct} distinct draws are unreliable. Sample or keep more."
         )
-    summary = {
+    summary: dict[str, Any] = {
         "draws": len(table),
         "distinct_draws": distinct,
         "refused": int((~kept).sum()),

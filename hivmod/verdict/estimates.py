@@ -26,7 +26,7 @@ WIDE = 1.5
 _TAIL = 0.025
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Compared:
     target: Target
     # Its sampling error; None if the row states none.
@@ -179,8 +179,9 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
         "Check those rows' units, populations and ages, and that the priors and [data] are this "
         "place's; to compare a row without fitting it, set its role to check."
     )
-    far = _worst_first([x for x in rows if x.is_off(FAR, len(rows))])
-    if len(far) >= MANY_FAR * max(stated, 1) or any(x.is_off(GROSS, len(rows)) for x in far):
+    gross = [x for x in rows if x.is_off(GROSS, len(rows))]
+    far = _worst_first([x for x in rows if x in gross or x.is_off(FAR, len(rows))])
+    if gross or len(far) >= MANY_FAR * max(stated, 1):
         return Check(
             topic, PROBLEM, f"{counted} Far off in most draws: {_named(fit, far)}. {advice}"
         )

@@ -25,16 +25,19 @@ from hivmod.calibration.weighing.posterior import Estimate
 
 def advance_smc(
     problem: Problem,
-    start: Floats | Gaussian,
+    start: Floats | Gaussian | Cloud,
     seed: int,
     index: int,
     demand: Demand,
     cloud: Cloud | None,
 ) -> Cloud:
-    """One more stage. `start` is the replicate's own screened draws, or a normal approximation."""
+    """One more stage. `start` is the replicate's own screened draws, a normal approximation,
+    or a cloud to carry on from."""
     view = Bridge(problem.log_posterior, start) if isinstance(start, Gaussian) else problem
     rng = generator(seed, Stream.SMC, index, cloud.stage if cloud else 0)
-    if cloud is None:
+    if isinstance(start, Cloud):
+        cloud = cloud or start
+    elif cloud is None:
         is_normal = isinstance(start, Gaussian)
         z = (
             rng.standard_normal((max(demand.draws, PARTICLES), problem.dimension))

@@ -1,6 +1,8 @@
 """Running a sampler's independent replicates on the workers, a resumable stage at a time."""
 
+import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,12 @@ from hivmod.calibration.problem import Problem
 from hivmod.calibration.weighing import posterior, replicates
 from hivmod.calibration.weighing.cloud import ENOUGH, PARTICLES, Demand
 from hivmod.calibration.weighing.posterior import Estimate, Screened
+from hivmod.calibration.weighing.updating import Earlier, Update, updated
 from hivmod.errors import HivmodError
 from hivmod.stages.common.context import Context
 from hivmod.store.checkpoints import Checkpoints
+
+log = logging.getLogger(__name__)
 
 
 def replicated(
@@ -21,9 +26,14 @@ def replicated(
     options: dict[str, Any],
     checkpoints: Checkpoints,
     context: Context,
+    earlier: Earlier | None = None,
 ) -> Estimate:
+    """With the posterior of other targets, it starts there if that is near enough."""
     count, seed, keep, effort = (options[x] for x in ("replicates", "seed", "keep", "effort"))
-    if 0 < len(screened.draws) < 2 * count:
+    update = updated(problem, earlier, count, seed) if earlier else None
+    if earlier and not update:
+        log.info("The new targets move the posterior too far to start from the old one.")
+    if not update and 0 < len(screened.draws) < 2 * count:
         raise HivmodError(
             f"{options['method'].upper()} needs at least {2 * count} fits to start from, and the "
             f"run has {len(screened.draws)}. Sample more."
@@ -48,12 +58,21 @@ def replicated(
     parts, most = np.array_split(screened.parameters, count), 4 * max(demand.draws, PARTICLES)
     starts: list[Any] = [part[:: -(-len(part) // most) or 1] for part in parts]
     if options["method"] == "hmc":
+        starts = [problem.prior.from_normal(x.z) for x in update.clouds] if update else starts
         chains = finished("Sampling", replicates.advance_hmc, starts, demand)
-        return replicates.combine_hmc(problem, chains, keep)
+        return _from(update, replicates.combine_hmc(problem, chains, keep))
     if not len(screened.draws):
-        starts = [posterior.mode_of(problem, screened, seed).shape] * count
-    clouds = finished("Tempering", replicates.advance_smc, starts, demand)
-    return replicates.combine_smc(problem, clouds, keep, screened.log_share)
+        update, starts = None, [posterior.mode_of(problem, screened, seed).shape] * count
+    starts = update.clouds if update else starts
+    clouds = finished("Sampling" if update else "Tempering", replicates.advance_smc, starts, demand)
+    return _from(update, replicates.combine_smc(problem, clouds, keep, screened.log_share))
+
+
+def _from(update: Update | None, estimate: Estimate) -> Estimate:
+    if not update:
+        return estimate
+    evidence = update.evidence if "log_evidence" in estimate.diagnostics else {}
+    return replace(estimate, diagnostics=estimate.diagnostics | evidence | {"updated": True})
 
 
 def _stage(

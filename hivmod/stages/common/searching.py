@@ -46,7 +46,8 @@ def search_summary(
     summary |= _passing_share(islands)
     summary["recovered"] = sum(x.get("recovered", 0) for x in islands)
     summary["short_islands"] = short = sum(
-        fits < stock.plan.size(index) for index, fits in stock.done.items()
+        stock.done[index] + x.get("excluded", 0) < stock.plan.size(index)
+        for index, x in zip(sorted(stock.done), islands, strict=True)
     )
     if short:
         summary["warnings"].append(
