@@ -46,7 +46,9 @@ class Likelihood:
         observed, spread = self._observed, self._spread
         result: Floats = (observed - modelled) / spread**2
         logged = self._logged
-        result[logged] = np.log(observed[logged] / modelled[logged]) / (modelled * spread**2)[logged]
+        result[logged] = (
+            np.log(observed[logged] / modelled[logged]) / (modelled * spread**2)[logged]
+        )
         shares = spread * (observed - modelled) / (modelled * (1 - modelled))
         result[self._binomial] = np.where(observed == modelled, 0, shares)[self._binomial]
         return result

@@ -16,6 +16,13 @@ from hivmod.calibration.problem import Problem
 _WALL = 0.02
 _NUDGE = 0.003
 
+# Given margins (wall, point), the force that widens each.
+Push = Callable[[Floats], Floats]
+
+
+def _push_beyond(margins: Floats) -> Floats:
+    return -np.minimum(margins, 0) / _WALL**2
+
 
 class Place(NamedTuple):
     """Each has a row per chain."""
@@ -56,19 +63,19 @@ class Surface:
 
     def at(self, z: Floats) -> Place:
         with np.errstate(all="ignore"):
-            gradient, margins, *found = self._differentiated(z, 1.0, _WALL)
+            gradient, margins, *found = self._differentiated(z, 1.0, _push_beyond)
             log_likelihood, inside = self._judged(*found)
             penalty = (z**2).sum(axis=1) + ((np.minimum(margins, 0) / _WALL) ** 2).sum(axis=0)
         return Place(z, log_likelihood - penalty / 2, gradient - z, inside)
 
     def gradient(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._differentiated(z, 1.0, _WALL)[0] - z
+            return self._differentiated(z, 1.0, _push_beyond)[0] - z
 
-    def pull(self, z: Floats, power: float, thickness: Floats) -> Pull:
-        """With the likelihood raised to a power, and a thickness for each margin's wall."""
+    def pull(self, z: Floats, power: float, push: Push) -> Pull:
+        """With the likelihood raised to a power, and walls that push as given."""
         with np.errstate(all="ignore"):
-            gradient, _, *found = self._differentiated(z, power, thickness[:, None])
+            gradient, _, *found = self._differentiated(z, power, push)
             log_likelihood, inside = self._judged(*found)
         return Pull(log_likelihood, gradient, inside)
 
@@ -78,7 +85,7 @@ class Surface:
         return problem.likelihood.total(problem.modelled(values)), inside
 
     def _differentiated(
-        self, z: Floats, power: float, thickness: Floats | float
+        self, z: Floats, power: float, push: Push
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """The gradient; and the margins, parameters and measures' values, found on the way."""
         problem = self._problem
@@ -86,7 +93,7 @@ class Surface:
         values, back = problem.readout.differentiable(problem.adjoint.run(parameters))
         by_terms = power * problem.likelihood.slopes(problem.modelled(values))
         margins = np.vstack([problem.walls.margins(values), problem.own_margins(parameters)])
-        by_walls, by_own = np.split(-np.minimum(margins, 0) / thickness**2, [len(problem.walls)])
+        by_walls, by_own = np.split(push(margins), [len(problem.walls)])
         by_values = self._shared_out @ (by_terms / problem.spans)
         by_values += problem.walls.pulled_back(values, by_walls)
         gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns] * slopes

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 import hivmod as api
 from hivmod.calibration.diagnostics import bulk_effective_size
-from hivmod.calibration.moves.glides import Glide, Points
+from hivmod.calibration.moves.glides import Glide
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.surface import Pull, Surface
 from hivmod.calibration.weighing import gliding, smc
@@ -31,11 +31,12 @@ class Product:
         residuals, margins = self.misfits(z)
         return np.where(margins[:, 0] > 0, -(residuals**2).sum(axis=1) / 2, -np.inf)
 
-    def pull(self, z, power, thickness):
+    def pull(self, z, power, push):
+        force = push(self.misfits(z)[1].T)[0]
+
         def height(at):
             residuals, margins = self.misfits(at)
-            walls = np.minimum(margins[:, 0], 0) / thickness[0]
-            return -(power * (residuals**2).sum(axis=1) + walls**2) / 2
+            return force * margins[:, 0] - power * (residuals**2).sum(axis=1) / 2
 
         gradient = np.column_stack([height(z + x) - height(z - x) for x in 1e-6 * np.eye(4)]) / 2e-6
         residuals, margins = self.misfits(z)
@@ -58,17 +59,14 @@ def distance(z, exact):
 @pytest.mark.parametrize("step", [0.15, 0.9], ids=["exact paths", "poor paths"])
 def test_every_draw_from_a_path_keeps_the_posterior(by_rejection, step):
     problem, (exact, _), rng = Product(), by_rejection, np.random.default_rng(0)
-
-    def points(z):
-        return Points(z, *problem.pull(z, 1, np.array([np.inf]))[:2])
-
-    glide, here = Glide(problem, points(exact[:500]), 1.0, 8), points(exact[500:6500])
+    gradients = problem.pull(exact[:500], 1, np.zeros_like).gradient
+    glide, z = Glide(problem, exact[:500], gradients, 1.0, 8), exact[500:6500]
     for _ in range(3):
-        drawn, _ = glide.move(here, step, 20, rng)
-        here = Points(*(part[:, -1] for part in drawn))
+        drawn, _ = glide.move(z, step, 20, rng)
+        z = drawn.z[:, -1]
     assert max(distance(drawn.z[:, turn], exact) for turn in (0, 3, -1)) < 0.027
-    assert np.isfinite(problem.log_likelihood(here.z)).all()
-    assert abs(np.corrcoef(here.z[:, 2], exact[500:6500, 2])[0, 1]) < 0.5
+    assert np.isfinite(problem.log_likelihood(z)).all()
+    assert abs(np.corrcoef(z[:, 2], exact[500:6500, 2])[0, 1]) < 0.5
 
 
 def test_tempering_by_glides_recovers_the_posterior_and_the_evidence(by_rejection):
@@ -121,6 +119,6 @@ def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
 
     nudges = 0.01 * np.eye(problem.dimension)
     expected = (height(z + nudges) - height(z - nudges)) / 0.02
-    found = Surface(problem).pull(z, 0.01, np.full(len(margins), 0.05))
+    found = Surface(problem).pull(z, 0.01, lambda margins: -margins.clip(max=0) / 0.05**2)
     np.testing.assert_allclose(found.gradient[0], expected, atol=0.01 * np.abs(expected).max())
     assert not found.inside[0]

@@ -13,10 +13,12 @@ from scipy.special import ndtr, ndtri
 from hivmod.arrays import Floats, Ints
 from hivmod.calibration.moves.billiards import drift
 from hivmod.calibration.priors import normal_density
-from hivmod.calibration.surface import Pull, differences
+from hivmod.calibration.surface import Pull, Push, differences
 
 # A wall's thickness, in leapfrog steps. A thinner one makes the integration inexact.
-_THICKNESS = 1.35
+_THICKNESS = 1.1
+# In thicknesses: how far inside its limit a wall begins, and how gradually.
+_SETBACK, _ROUNDING = 0.9, 0.4
 # A bounce between two kicks errs in proportion to the force, so the force's linear part, which
 # costs no run, is applied this many times in each step.
 _SUBSTEPS = 5
@@ -24,7 +26,9 @@ _SUBSTEPS = 5
 TURNS = np.array([0.2, 0.8, 0.29, 0.71, 0.38, 0.62, 0.45, 0.5])
 # Walls count towards the metric within this many standard deviations, and by so much.
 _NEAR, _WALL_WEIGHT = 2.5, 0.3
-_SPREAD_POINTS = 96
+# No direction is wider than this, in units of its speed.
+_WIDEST = 1.5
+_SPREAD_POINTS = 64
 _EDGE = 1e-15
 
 
@@ -36,7 +40,7 @@ class Steerable(Protocol):
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
         """By point: the likelihood's residuals, and each wall's margin."""
 
-    def pull(self, z: Floats, power: float, thickness: Floats) -> Pull: ...
+    def pull(self, z: Floats, power: float, push: Push) -> Pull: ...
 
 
 class Points(NamedTuple):
@@ -44,7 +48,7 @@ class Points(NamedTuple):
 
     z: Floats
     log_likelihood: Floats
-    # Of the log likelihood.
+    # Of the log likelihood and any walls nearby, for a power of 1.
     gradient: Floats
 
 
@@ -73,15 +77,17 @@ class _Chart:
 
 
 class Glide:
-    def __init__(self, surface: Steerable, visited: Points, power: float, probes: int) -> None:
+    def __init__(
+        self, surface: Steerable, visited: Floats, gradients: Floats, power: float, probes: int
+    ) -> None:
         """Shaped like the points visited, with the curvature measured at `probes` of them."""
         self._surface, self._power, self._chart = surface, power, _Chart(surface.offsets)
-        x = self._chart.x(visited.z)
+        x = self._chart.x(visited)
         self._inverse_mass, self._wall_speeds = self._metric(x, probes)
         self._root = np.linalg.cholesky(self._inverse_mass)
         self._whitening = np.linalg.inv(self._root).T
 
-        forces = self._chart.force(x, visited.z, power * visited.gradient)
+        forces = self._chart.force(x, visited, power * gradients)
         sound = np.isfinite(forces).all(axis=1)
         white, forces = (x[sound] - x.mean(axis=0)) @ self._whitening, forces[sound]
         mean = forces.sum(axis=0) / max(len(forces), 1)
@@ -111,7 +117,8 @@ class Glide:
         tight = np.linalg.cholesky(np.diag(spread**-2) + rows @ rows.T / len(at))
         variances, axes = np.linalg.eigh(np.cov((x @ tight).T).reshape(size, size))
         # A few related points leave out directions that are not narrow.
-        root = np.linalg.solve(tight.T, axes * np.maximum(variances, 0.3) ** 0.25)
+        spreads = np.sqrt(np.maximum(variances, 0.3))
+        root = np.linalg.solve(tight.T, axes * np.maximum(np.sqrt(spreads), spreads / _WIDEST))
         speeds = np.sqrt(((root.T @ walls) ** 2).sum(axis=1).mean(axis=0))
         return root @ root.T, np.maximum(speeds, 1e-6)
 
@@ -127,15 +134,15 @@ class Glide:
         return np.asarray(self._power * log_likelihood + self._chart.log_prior(x) - kinetic)
 
     def move(
-        self, here: Points, step: float, count: int, rng: np.random.Generator
+        self, z: Floats, step: float, count: int, rng: np.random.Generator
     ) -> tuple[Points, float]:
         """A draw for each chain and turn; and how far the weight lay, beside an exact path's.
 
         Each chain starts at a random place in its path, so that any point could have given it.
         """
-        starts = rng.integers(count + 1, size=len(here.z))
+        starts = rng.integers(count + 1, size=len(z))
         with np.errstate(all="ignore"):
-            path, heights = self._path(here, starts, step, count, rng)
+            path, heights = self._path(z, starts, step, count, rng)
             weights = np.exp(heights - heights.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         chains, edges = np.arange(len(starts)), weights.cumsum(axis=1)
@@ -146,18 +153,29 @@ class Glide:
         reach = (weights * distances).sum() / distances.mean(axis=1).sum()
         return Points(*(part[chains[:, None], picks] for part in path)), float(reach)
 
+    def _pull(self, z: Floats, step: float) -> Pull:
+        thickness = _THICKNESS * step * self._wall_speeds[:, None]
+
+        def push(margins: Floats) -> Floats:
+            depth = (_SETBACK - margins / thickness) / _ROUNDING
+            return np.where(depth > -5, np.logaddexp(0, depth) * _ROUNDING / thickness, 0)
+
+        return self._surface.pull(z, self._power, push)
+
     def _path(
-        self, here: Points, starts: Ints, step: float, count: int, rng: np.random.Generator
+        self, z: Floats, starts: Ints, step: float, count: int, rng: np.random.Generator
     ) -> tuple[Points, Floats]:
         """Backwards from each start to the path's beginning, then forwards to its end."""
+        found = self._pull(z, step)
+        here = z, found.log_likelihood, found.gradient / self._power
         path = Points(*(np.repeat(part[:, None], count + 1, axis=1) for part in here))
-        x, velocity = self._chart.x(here.z), rng.standard_normal(here.z.shape) @ self._root.T
-        rest = self._rest(x, here.z, self._power * here.gradient)
+        x, velocity = self._chart.x(z), rng.standard_normal(z.shape) @ self._root.T
+        rest = self._rest(x, z, found.gradient)
         first, velocity = (x.copy(), velocity, rest.copy()), -velocity
         # A start that only the fine step can follow has no height, and stays unless it finds one.
-        height = np.fmax(self._height(x, velocity, here.log_likelihood), -1e300)
+        height = np.fmax(self._height(x, velocity, found.log_likelihood), -1e300)
         heights = np.repeat(height[:, None], count + 1, axis=1)
-        steps, thickness = step * rng.uniform(0.7, 1.2, (len(x), 1)), _THICKNESS * step
+        steps = step * rng.uniform(0.6, 1.25, (len(x), 1))
         chains, substeps = np.arange(len(x)), steps / _SUBSTEPS
         for taken in range(count):
             for now, then in zip((x, velocity, rest), first, strict=True):
@@ -167,7 +185,7 @@ class Glide:
                 velocity += substeps * self._linear(x)
                 drift(x, velocity, substeps, self._chart.limits, self._inverse_mass)
             z = self._chart.z(np.where(np.isfinite(x), x, first[0]))
-            found = self._surface.pull(z, self._power, thickness * self._wall_speeds)
+            found = self._pull(z, step)
             rest = self._rest(x, z, found.gradient)
             velocity += steps / 2 * rest + substeps / 2 * self._linear(x)
             place = chains, np.where(taken < starts, starts - 1 - taken, taken + 1)
