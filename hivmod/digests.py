@@ -1,9 +1,14 @@
 """Short hashes that tell whether something has changed."""
 
 import hashlib
+import inspect
 import json
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+PACKAGE = Path(__file__).parent
 
 
 def digest(*parts: Any) -> str:
@@ -23,3 +28,17 @@ def file_digest(path: Path) -> str | None:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
     except FileNotFoundError:
         return None
+
+
+def code_digest(paths: Iterable[Path]) -> str:
+    return digest(sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths))
+
+
+@cache
+def source_digest(*folders: str) -> str:
+    """Of the code in some of the package's folders."""
+    return code_digest(path for folder in folders for path in (PACKAGE / folder).rglob("*.py"))
+
+
+def is_plug_in(model: type) -> bool:
+    return not Path(inspect.getfile(model)).is_relative_to(PACKAGE)

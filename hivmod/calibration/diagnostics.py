@@ -32,10 +32,10 @@ def normalised(log_weights: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    from scipy.stats import rankdata
+    import pandas as pd  # Workers seldom need it, and scipy.stats is far slower to import.
 
-    pooled = draws.reshape(-1, draws.shape[-1])
-    scores: Floats = ndtri((rankdata(pooled, axis=0) - 3 / 8) / (len(pooled) + 1 / 4))
+    ranks = pd.DataFrame(draws.reshape(-1, draws.shape[-1])).rank().to_numpy()
+    scores: Floats = ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4))
     return scores.reshape(draws.shape)
 
 

@@ -6,6 +6,7 @@ the parameters and other held values add up in the second half of `held`.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hivmod.engine.codegen import Store
 from hivmod.engine.derivatives import pulled_back
 from hivmod.engine.lanes import Lanes, Number, Varies
 from hivmod.engine.program import Program
+from hivmod.engine.recording import Recording
 from hivmod.engine.solver import Solver, Stretch, Tape
 
 
@@ -53,7 +55,7 @@ class Adjoint:
                 earlier[...] = adjoints[:, later.program.rows_of(program)]
                 adjoints = earlier
             if (key := (program, loop.DO_SEED in stretch.actions)) not in self._twins:
-                self._twins[key] = _twins(*key)
+                self._twins[key], _ = program.linked(f"twins {key[1]}", partial(_twins, key[1]))
             read = int((stretch.actions == loop.DO_OBSERVE).sum())
             seeds, own = seeds[: len(seeds) - read], seeds[len(seeds) - read :]
             loop.march_back(dtype)(
@@ -69,11 +71,11 @@ class Adjoint:
         return gradient[: self._batch.size]
 
 
-def _twins(program: Program, is_seeding: bool) -> Any:
+def _twins(is_seeding: bool, recording: Recording) -> tuple[dict[int, str], None]:
     """The reverse kernels, each in the place of its forward one."""
-    graph, held, count = program.graph, program.held, program.held_count
+    graph, held, count = recording.graph, recording.held, recording.held_count
     # Only near seeding does a step's length depend on a draw. Its derivative costs a whole stage.
-    depends = _dependence(() if is_seeding else program.step)
+    depends = _dependence(() if is_seeding else recording.step)
 
     def place(node: Lanes) -> int:
         return int(held[node] if node in held else node.operands[1])
@@ -92,19 +94,19 @@ def _twins(program: Program, is_seeding: bool) -> Any:
         added = [Store("held", count + place(x), own_adjoint(x) + found[x]) for x in found]
         return added, by_state
 
-    kernels = np.zeros(loop.KERNEL_COUNT, np.int64)
-    for kernel, outputs in program.outputs.items():
+    kernels = {}
+    for kernel, outputs in recording.outputs.items():
         seeds = ((x, graph.load("base", row, Varies.BY_STAGE)) for row, x in enumerate(outputs))
         # Only a stage runs while the held values are current.
         added, by_state = stores(seeds, Varies.BY_STEP if kernel == loop.STAGE else Varies.NEVER)
-        out = [Store("out", row, by_state.get(row, 0.0)) for row in range(len(program.keys))]
-        kernels[kernel] = program.address([*out, *added], use_held=kernel == loop.STAGE)
+        out = [Store("out", row, by_state.get(row, 0.0)) for row in range(len(recording.keys))]
+        kernels[kernel] = recording.compiled([*out, *added], use_held=kernel == loop.STAGE)
     for kernel, pace in ((loop.HOLD, Varies.BY_STEP), (loop.PREPARE, Varies.BY_DRAW)):
         own = [node for node in held if node.varies == pace and depends(node)]
         added, _ = stores(((x, own_adjoint(x)) for x in own), Varies(pace - 1))
         cleared = [Store("held", count + held[node], 0.0) for node in own]
-        kernels[kernel] = program.address([*added, *cleared], use_held=True)
-    return kernels
+        kernels[kernel] = recording.compiled([*added, *cleared], use_held=True)
+    return kernels, None
 
 
 def _dependence(fixed: Iterable[Lanes]) -> Callable[[Lanes], bool]:

@@ -1,6 +1,6 @@
 """Machine code from LLVM text, through numba's code generator, with a cache on disk.
 
-An entry's key is a hash of the text itself, the processor and the compiler, so no edit to a
+A kernel's key is a hash of the text itself, the processor and the compiler, so no edit to a
 model, a setting or the engine can leave a stale one in use.
 """
 
@@ -20,38 +20,59 @@ _linking = threading.Lock()
 _CHECKSUM_BYTES = 32
 
 
-def kernel_address(text: str) -> int:
-    """The address of the text's function `kernel`."""
+def key_of(text: str) -> str:
     identity = f"{llvm.llvm_version_info} {llvm.get_process_triple()} {processor()}\n{text}"
-    key = hashlib.sha256(identity.encode()).hexdigest()
+    return hashlib.sha256(identity.encode()).hexdigest()
+
+
+def kernel_key(text: str) -> str:
+    """Compiles the text's function `kernel`, unless the cache holds it."""
+    if not address_of(key := key_of(text)):
+        module = llvm.parse_assembly(text)
+        module.triple = llvm.get_process_triple()
+        with _linking:
+            code = bytes(_machine().emit_object(module))
+        write_cached(f"{key}.o", code)
+        _link(key, code)
+    return key
+
+
+def address_of(key: str) -> int:
+    """0 if the kernel is neither loaded nor in the cache."""
+    if key not in _loaded and (code := read_cached(f"{key}.o")):
+        _link(key, code)
+    return _loaded[key][1] if key in _loaded else 0
+
+
+def _link(key: str, code: bytes) -> None:
     with _linking:
         if key not in _loaded:
-            llvm.initialize_native_target()
-            llvm.initialize_native_asmprinter()
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-            engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(key, text)))
+            machine = _machine()
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[key] = engine, engine.get_function_address("kernel")
-    return _loaded[key][1]
 
 
 def _machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
     cpu = processor()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=cpu.name, features=cpu.features, opt=1, jit=True
     )
 
 
-def _object_code(key: str, text: str) -> bytes:
-    path = cache_folder() / f"{key}.o"
+def read_cached(name: str) -> bytes | None:
+    """None if the entry is absent or damaged."""
     with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(code).digest() == checksum:
-            return code
-    module = llvm.parse_assembly(text)
-    module.triple = llvm.get_process_triple()
-    code = bytes(_machine().emit_object(module))
+        stored = (cache_folder() / name).read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() == checksum:
+            return content
+    return None
+
+
+def write_cached(name: str, content: bytes) -> None:
     with contextlib.suppress(OSError):  # A full cache only costs time.
-        write_bytes(path, hashlib.sha256(code).digest() + code)
-    return code
+        write_bytes(cache_folder() / name, hashlib.sha256(content).digest() + content)

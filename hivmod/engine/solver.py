@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -15,7 +13,8 @@ import numpy as np
 
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine import stepping as loop
-from hivmod.engine.program import SEEDED, Build, Program
+from hivmod.engine.program import Program
+from hivmod.engine.recording import SEEDED, Build
 from hivmod.engine.schemes import Scheme, Stepping
 from hivmod.engine.system import Dials
 from hivmod.engine.threads import in_parts
@@ -192,8 +191,7 @@ class Solver:
         if started not in self._programs:
             earlier = batch.program
             occupied = set(earlier.keys[: earlier.compartment_count]) if earlier else set()
-            with _without_garbage_collection():
-                self._programs[started] = Program(self._build, started, occupied)
+            self._programs[started] = Program(self._build, started, occupied)
         program = self._programs[started]
         if program is not batch.program:
             shape = (len(batch.parameters), len(program.keys), self._build.width)
@@ -265,18 +263,6 @@ class Solver:
             else:
                 table[row] = dials.values(key, default, when) if dials else default
         return actions, table.T.copy()
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Recording makes many objects and no garbage; looking for some would double its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _half_year_before(date: float) -> float:

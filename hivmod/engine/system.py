@@ -1,7 +1,7 @@
 """What the engine asks of a set of equations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -29,6 +29,8 @@ class Moment:
     dial: Callable[[Hashable, float], Number] | None = None
     # Values that equations set aside for whoever evaluates them.
     notes: list[Any] = field(default_factory=list)
+    # Counters that nothing reads, for whose sake no people need be kept apart.
+    unread: Collection[str] = ()
 
 
 class Series(NamedTuple):

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hivmod.digests import digest
+from hivmod.digests import PACKAGE, code_digest, digest, is_plug_in, source_digest
 
 if TYPE_CHECKING:
     from hivmod.inputs.settings import Setting
-
-_PACKAGE = Path(__file__).parents[1]
 
 
 def inputs_fingerprint(setting: Setting, with_comparisons: bool = False) -> dict[str, str]:
@@ -64,26 +62,17 @@ def code_fingerprint(model: type) -> str:
     paths = [
         p
         for part in ("engine", "spectrum", "calibration", "models")
-        for p in (_PACKAGE / part).rglob("*.py")
+        for p in (PACKAGE / part).rglob("*.py")
     ]
     if is_plug_in(model):
         own = Path(inspect.getfile(model))
         in_package = (own.parent / "__init__.py").exists()
         paths += own.parent.rglob("*.py") if in_package else _with_siblings(own, set())
-    return _of_files(paths)
+    return code_digest(paths)
 
 
-@cache
 def package_fingerprint() -> str:
-    return _of_files(_PACKAGE.rglob("*.py"))
-
-
-def is_plug_in(model: type) -> bool:
-    return not Path(inspect.getfile(model)).is_relative_to(_PACKAGE)
-
-
-def _of_files(paths: Iterable[Path]) -> str:
-    return digest(sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths))
+    return source_digest("")
 
 
 def _with_siblings(module: Path, found: set[Path]) -> set[Path]:

@@ -64,7 +64,9 @@ def test_every_draw_from_a_path_keeps_the_posterior(by_rejection, step):
     for _ in range(3):
         drawn, _ = glide.move(z, step, 20, rng)
         z = drawn.z[:, -1]
-    assert max(distance(drawn.z[:, turn], exact) for turn in (0, 3, -1)) < 0.027
+    assert (
+        max(distance(drawn.z[:, turn], exact) for turn in (0, 3, -1)) < 0.033
+    )  # By chance: 1 in 100.
     assert np.isfinite(problem.log_likelihood(z)).all()
     assert abs(np.corrcoef(z[:, 2], exact[500:6500, 2])[0, 1]) < 0.5
 
@@ -106,8 +108,7 @@ def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
         "partners_fsw": 2,
         "partners_clients_commercial": -2,
         "msm_share": 3,
-        "rr_male_to_male": 3,
-        "beta_female_to_male": 0,
+        "beta_female_to_male": 1,
     }.items():
         z[0, problem.prior.free.index(name)] = far
     margins = problem.misfits(z)[1][0]

@@ -160,28 +160,25 @@ def test_laplace_is_exact_for_a_normal_posterior_and_importance_sampling_agrees(
     problem.assert_recovered(found.z, found.weights, found.log_evidence, 0.03, 0.02)
 
 
-def test_hamiltonian_moves_keep_a_curved_ridge_with_walls():
-    """Three uniform factors whose product is observed; brute force gives the answer."""
+def test_hamiltonian_moves_keep_a_curved_ridge_between_walls():
+    """Three uniform factors whose product has limits; brute force gives the answer."""
 
     class Product:
         offsets = np.full(3, 0.2)
 
         def misfits(self, z):
-            factors = ndtr(z) + 0.2
-            return (factors.prod(axis=1, keepdims=True) - 0.3) / 0.01, factors[:, :1] - factors[
-                :, 1:2
-            ]
+            a, b, c = (ndtr(z) + 0.2).T
+            return None, np.column_stack([a - b, a * b * c - 0.28, 0.32 - a * b * c])
 
         def log_likelihood(self, z):
-            residuals, margins = self.misfits(z)
-            return np.where(margins[:, 0] > 0, -(residuals[:, 0] ** 2) / 2, -np.inf)
+            return np.where((self.misfits(z)[1] > 0).all(axis=1), 0, -np.inf)
 
     problem, rng = Product(), np.random.default_rng(2)
     prior = rng.standard_normal((1_500_000, 3))
     exact = prior[np.log(rng.random(len(prior))) < problem.log_likelihood(prior)]
     # Start from one end of the ridge, so that standing still fails.
     z = exact[np.argsort(exact[:, 2])[:3000]].copy()
-    kernel = Hamiltonian(problem, exact[:500], 1.0, Gaussian.narrowed(exact, 500), rng)
+    kernel = Hamiltonian(problem, exact[:500], Gaussian.narrowed(exact, 500), rng)
     for _ in range(40):
         proposed, log_ratio = kernel.propose(z, 0.1, rng)
         accepted = np.log(rng.random(len(z))) < log_ratio + problem.log_likelihood(

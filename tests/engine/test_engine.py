@@ -7,21 +7,23 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, ROOT, edit, logistic, write
+from helpers import COMMAND, ROOT, edit, logistic, parameter_array, reference_parameters, write
 from hypothesis import given
 from hypothesis import strategies as st
 from one_group import ADULTS, OneGroup
 from scipy.interpolate import PchipInterpolator
 
-from hivmod.engine import curves, maths, schemes, threads
+from hivmod.engine import curves, maths, program, schemes, threads
 from hivmod.engine.codegen import Store, function_text
 from hivmod.engine.instructions import DOUBLE, SINGLE
-from hivmod.engine.jit import kernel_address
+from hivmod.engine.jit import address_of, kernel_key
 from hivmod.engine.lanes import Graph, Varies
-from hivmod.engine.program import Build
+from hivmod.engine.recording import Build
 from hivmod.engine.solver import Solver
 from hivmod.engine.stepping import aligned
 from hivmod.engine.system import Series
+from hivmod.inputs.settings import load_setting
+from hivmod.inputs.solvers import Purpose, solver_for
 
 WIDTH = 8
 
@@ -29,7 +31,7 @@ WIDTH = 8
 def on_lanes(function, values, precision):
     x = Graph().load("state", 0, Varies.BY_STAGE)
     text = function_text([Store("out", 0, function(x))], {}, precision, WIDTH)
-    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(kernel_address(text))
+    kernel = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address_of(kernel_key(text)))
     source = aligned((-(-len(values) // WIDTH), WIDTH), precision.dtype)
     source[:] = np.resize(values, source.shape)
     result = aligned(source.shape, precision.dtype)
@@ -204,3 +206,21 @@ def test_the_cache_sees_edits_to_helpers_and_survives_damage(sis, tmp_path):
     for path in (tmp_path / "cache").rglob("*.*"):
         path.write_bytes(path.read_bytes()[:40])
     assert prevalence() == pytest.approx(logistic(0.6, 10))
+
+
+def test_a_cached_layout_spares_recording_but_follows_the_data_and_the_series(monkeypatch):
+    def readings(name="dakar", quantities=("plhiv",)):
+        setting = load_setting(name)
+        everyone = setting.model.cells("all", setting.model.all_ages)
+        found = solver_for(setting, [Series(x, everyone) for x in quantities], Purpose.CHECK)
+        parameters = parameter_array(setting, reference_parameters("dakar"))
+        return found.advance(found.start(parameters), [2010])[0]
+
+    first, recorded = readings(), []
+    record = program.Recording
+    monkeypatch.setattr(program, "Recording", lambda *x: recorded.append(x) or record(*x))
+    np.testing.assert_array_equal(readings(), first)
+    assert not recorded
+    np.testing.assert_allclose(readings(quantities=("deaths", "plhiv"))[1], first[0])
+    write("edited.toml", 'extends = "dakar"\n[data]\nyears_in_model = 30\n')
+    assert not np.allclose(readings("edited.toml"), first)

@@ -24,7 +24,7 @@ from hivmod.calibration.moves.hamiltonian import (
 )
 from hivmod.calibration.streams import Stream, generator
 
-PARTICLES = 768
+PARTICLES, _FEWEST = 768, 256
 KEPT = 0.3
 # On arriving, particles move until they are nearly independent, by one kind of move or the other.
 FINAL_EFFORT, FINAL_HAMILTONIAN_EFFORT = 4, 2
@@ -85,9 +85,14 @@ def start(problem: Constraint, seed: int, index: int, particles: int = PARTICLES
 
 
 def next_level(
-    problem: Constraint, island: AnyIsland, seed: int, index: int, moves: int
+    problem: Constraint,
+    island: AnyIsland,
+    seed: int,
+    index: int,
+    moves: int,
+    wanted: int = PARTICLES,
 ) -> AnyIsland:
-    """After arriving, further levels only move the particles on, to give fresh fits."""
+    """After arriving, further levels only move the particles on, to give the fits `wanted`."""
     rng = generator(seed, Stream.ISLAND, index, len(island.limits) + 1)
     size = len(island.z)
     limit = _next_limit(island.distance)
@@ -102,11 +107,11 @@ def next_level(
         for _ in range(count):
             proposed, log_ratio = kernel.propose(z, step, rng)
             # The prior's part of the test costs no run, so it comes first.
-            tried = np.flatnonzero(np.log(rng.random(size)) < log_ratio)
+            tried = np.flatnonzero(np.log(rng.random(len(z))) < log_ratio)
             found = problem.distance(proposed[tried], limit)
             moved = tried[found <= limit]
             z[moved], distance[moved] = proposed[moved], found[found <= limit]
-            step = min(1.0, step * np.exp(len(moved) / size - ACCEPTANCE))
+            step = min(1.0, step * np.exp(len(moved) / len(z) - ACCEPTANCE))
             runs += len(tried)
         return step
 
@@ -119,11 +124,11 @@ def next_level(
             step = metropolis(straight, step, 1)
             billiard_step = metropolis(billiard, billiard_step, 1)
         if emulated:
-            metropolis(
-                Hamiltonian(problem, z, 0.0, Gaussian.narrowed(z, len(survivors)), rng),
-                FIRST_LEAPFROG_STEP,
-                FINAL_HAMILTONIAN_EFFORT * moves,
-            )
+            kernel = Hamiltonian(problem, z, Gaussian.narrowed(z, len(survivors)), rng)
+            # Only as many as will be taken need these moves, and a few for those that are refused.
+            some = np.unique(np.linspace(0, size - 1, max(wanted * 9 // 8, _FEWEST)).astype(int))
+            z, distance = z[some], distance[some]
+            metropolis(kernel, FIRST_LEAPFROG_STEP, FINAL_HAMILTONIAN_EFFORT * moves)
             runs += training_size(problem.dimension)
     log_share = island.log_share + np.log(len(survivors) / size)
     limits = np.append(island.limits, limit)

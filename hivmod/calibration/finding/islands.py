@@ -38,7 +38,7 @@ def advance(
         begun = adaptive.start(problem, seed, index)
         no_fits = np.empty((0, len(problem.prior.names)))
         return _tallied(Harvest(begun.z, begun.distance, begun.runs, parameters=no_fits), problem)
-    island = adaptive.next_level(problem, island, seed, index, problem.setting.sample.moves)
+    island = adaptive.next_level(problem, island, seed, index, problem.setting.sample.moves, wanted)
     island = _tallied(island, problem)
     if island.arrived:
         island = _harvest(problem, island, wanted)

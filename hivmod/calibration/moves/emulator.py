@@ -1,4 +1,4 @@
-"""A quadratic stand-in for a model's outputs near the posterior, whose gradient is cheap."""
+"""A quadratic stand-in for a model's outputs near some draws, whose gradient is cheap."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,14 +24,17 @@ class Emulator:
         size, count = points.shape[1], outputs.shape[1]
         rows, columns = np.triu_indices(size)
         width = 1 + size + len(rows)
-        gram, moments = np.zeros((width, width), order="F"), np.zeros((width, count))
+        gram, moments = np.zeros((width, width), np.float32, "F"), np.zeros((width, count))
         for first in range(0, len(points), _ROWS_AT_ONCE):
-            x = points[first : first + _ROWS_AT_ONCE]
-            terms = np.hstack([np.ones((len(x), 1)), x, x[:, rows] * x[:, columns]])
-            gram = blas.dsyrk(1.0, terms.T, 1.0, gram, overwrite_c=True)
-            moments += terms.T @ outputs[first : first + _ROWS_AT_ONCE]
+            x = points[first : first + _ROWS_AT_ONCE].astype(np.float32)
+            terms = np.hstack([np.ones_like(x[:, :1]), x, x[:, rows] * x[:, columns]])
+            gram = blas.ssyrk(1.0, terms.T, 1.0, gram, overwrite_c=True)
+            moments += terms.T @ outputs[first : first + _ROWS_AT_ONCE].astype(np.float32)
+        # Enough to outweigh the rounding, so that it can always be factored.
+        gram[np.diag_indices(width)] *= 1 + 1e-4
         gram[np.diag_indices(width)] += 1e-2
-        fitted = cho_solve(cho_factor(gram, overwrite_a=True, check_finite=False), moments)
+        factor = cho_factor(gram.astype(float), overwrite_a=True, check_finite=False)
+        fitted = cho_solve(factor, moments, check_finite=False)
         self._constant, self._linear, products = np.split(fitted.astype(np.float32), [1, 1 + size])
         hessian = np.zeros((size, count, size), np.float32)
         hessian[rows, :, columns] = products

@@ -1,9 +1,7 @@
-"""Hamiltonian proposals along an emulator of a sharp posterior.
+"""Hamiltonian proposals among the fits, steered by an emulator of the nearest limits.
 
-Particles slide along the posterior's ridge in logarithms, bounce off the priors' limits, and turn
-back at soft walls on the targets' limits.
-
-The emulator only steers. The model itself accepts or rejects, so its errors cost time alone.
+Particles fly in logarithms, bounce off the priors' limits, and turn back at soft walls on the
+targets' limits. The model itself accepts or rejects, so the emulator's errors cost time alone.
 """
 
 from typing import Any, Protocol
@@ -17,7 +15,7 @@ from hivmod.calibration.moves.gaussian import Gaussian
 
 LEAPFROGS, _MOST_LEAPFROGS = 15, 75
 FIRST_LEAPFROG_STEP = 0.05
-_OUTPUTS, _COMPONENTS = 32, 15
+_MOST_WALLS = 31
 # A wall's thickness, over the particles' spread in that direction.
 _SOFTNESS = 0.15
 # So far into a wall, a particle still counts as clear: the emulator may misplace it that much.
@@ -42,64 +40,38 @@ class Measurable(Protocol):
 
 class Hamiltonian:
     def __init__(
-        self,
-        problem: Measurable,
-        z: Floats,
-        power: float,
-        shape: Gaussian,
-        rng: np.random.Generator,
+        self, problem: Measurable, z: Floats, shape: Gaussian, rng: np.random.Generator
     ) -> None:
-        self._power, self._space = np.float32(power), LogSpace(z, problem.offsets)
-
-        size = training_size(z.shape[1])
+        self._space, size = LogSpace(z, problem.offsets), training_size(z.shape[1])
         nearby, _ = shape.propose(
             z[rng.integers(len(z), size=size)], rng.uniform(0.1, 0.4, (size, 1)), rng
         )
         points = np.concatenate([z, nearby])
-        residuals, margins = problem.misfits(points)
-        sound = np.flatnonzero(np.isfinite(np.hstack([residuals, margins])).all(axis=1))
-        outputs = self._outputs(residuals[sound], margins[sound], slice((sound < len(z)).sum()))
+        # A wall that is never near, as there may be no other.
+        margins = np.column_stack([problem.misfits(points)[1], np.ones(len(points))])
+        sound = np.flatnonzero(np.isfinite(margins).all(axis=1))
+        own = margins[sound[sound < len(z)]]
+        clearance = own.mean(axis=0) / (spread := own.std(axis=0) + 1e-6)
+        near = np.argsort(clearance, kind="stable")[: np.clip(sum(clearance < 4), 1, _MOST_WALLS)]
+        outputs = (margins / spread)[np.ix_(sound, near)]
         self._emulator = Emulator(self._space.from_normal(points[sound]), outputs)
 
         # The mass matrix makes the stiffest directions no faster than the others.
-        slopes = self._emulator.jacobians(
-            self._space.from_normal(z[rng.integers(len(z), size=_GROUP)])
-        )
-        slopes[:, : self._first_wall] *= np.sqrt(power)
-        slopes = slopes[:, 1:].reshape(-1, z.shape[1])
+        some = self._space.from_normal(z[rng.integers(len(z), size=_GROUP)])
+        slopes = self._emulator.jacobians(some).reshape(-1, z.shape[1])
         self._mass = np.eye(z.shape[1]) + slopes.T @ slopes / _GROUP
         self._inverse_mass = np.asarray(np.linalg.inv(self._mass), np.float64)
         self._velocity_root = np.linalg.cholesky(self._inverse_mass)
 
-    def _outputs(self, residuals: Floats, margins: Floats, particles: slice) -> Floats:
-        """What is emulated: Σ residual² as a rest plus a few squared components, then the near
-        walls."""
-        centred = residuals - residuals[particles].mean(axis=0)
-        axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-        components = centred @ axes[:, : _COMPONENTS if self._power else 0]
-        rest = (residuals**2).sum(axis=1) - (components**2).sum(axis=1)
-        margins = margins / (margins[particles].std(axis=0) + 1e-9)
-        clearance = margins[particles].mean(axis=0)
-        self._first_wall: int = 1 + components.shape[1]
-        near = np.argsort(clearance, kind="stable")[
-            : min(_OUTPUTS - self._first_wall, (clearance < 4).sum())
-        ]
-        return np.column_stack([rest - rest.mean(), components, margins[:, near]])
-
-    def _slopes(self, outputs: Any) -> Any:
-        slopes = outputs * self._power
-        slopes[:, 0] = self._power / 2
-        slopes[:, self._first_wall :] = np.minimum(outputs[:, self._first_wall :], 0) / np.float32(
-            _SOFTNESS**2
-        )
-        return slopes
+    @staticmethod
+    def _slopes(margins: Any) -> Any:
+        return np.minimum(margins, 0) / np.float32(_SOFTNESS**2)
 
     def _field(self, x: Floats) -> tuple[Floats, Mask]:
         """The acceleration, and whether each point is clear of the walls."""
         outputs, gradient = self._emulator.gradient(x, self._slopes)
-        return (self._space.scale - gradient) @ self._inverse_mass, (
-            outputs[:, self._first_wall :] > -_GRAZE
-        ).all(axis=1)
+        is_clear = (outputs > -_GRAZE).all(axis=1)
+        return (self._space.scale - gradient) @ self._inverse_mass, is_clear
 
     def _travel(self, x: Floats, velocity: Floats, steps: Floats) -> None:
         """Leapfrog in place. Only steps that end clear of the walls count, so the last one does.

@@ -84,12 +84,14 @@ def add_treatment(data: AtlasData, now: Moment, flows: Flows, census: Census) ->
     dropout = p.art_dropout_rate * steps(
         now.t, 1.0, [(data.dates.dropout_changes, p.rr_art_dropout_2015)]
     )
+    # Drop-outs differ from the diagnosed only in that they do not count as starting ART.
+    lapsed = Care.DIAGNOSED if "art_starts" in now.unread else Care.DROPPED_OUT
     for people in census.everyone:
         key_population = people.group in KEY_POPULATIONS
         if people.care == Care.ON_ART:
             rate = dropout * (p.rr_art_dropout_kp if key_population else 1.0)
             rate = levers.ART_DROPOUT.apply(now, rate, people.group)
-            flows.move(people, people._replace(care=Care.DROPPED_OUT), rate)
+            flows.move(people, people._replace(care=lapsed), rate)
         elif people.diagnosed:
             rate = art_start_rate(p, people.stage) * (p.rr_art_start_kp if key_population else 1.0)
             rate = (

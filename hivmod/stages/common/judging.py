@@ -14,6 +14,7 @@ from hivmod.arrays import Floats
 from hivmod.calibration.problem import problem_for
 from hivmod.calibration.weighing import laplace
 from hivmod.calibration.weighing.precision import with_precision
+from hivmod.digests import is_plug_in
 from hivmod.errors import IncompleteError
 from hivmod.inputs.settings import Setting
 from hivmod.models.indicators import Measure
@@ -21,7 +22,7 @@ from hivmod.models.readout import Readout
 from hivmod.stages.common import drift
 from hivmod.stages.common.searching import search_summary
 from hivmod.store import freshness
-from hivmod.store.fingerprint import code_fingerprint, is_plug_in
+from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import Record, RunFolder, last_fit
 from hivmod.store.samples import read_samples, take_stock
 from hivmod.verdict.checks import PROBLEM, Verdict
