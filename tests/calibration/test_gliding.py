@@ -2,16 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import edit, logistic, parameter_array, reference_parameters
+from helpers import edit, logistic, parameter_array, reference_parameters, refusal
 from scipy import stats
 from scipy.special import ndtr
 
 import hivmod as api
 from hivmod.calibration.diagnostics import bulk_effective_size
+from hivmod.calibration.finding import closing
+from hivmod.calibration.moves import gliders
 from hivmod.calibration.moves.glides import Glide
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.surface import Pull, Surface
-from hivmod.calibration.weighing import gliding, smc
+from hivmod.calibration.weighing import smc
 from hivmod.calibration.weighing.cloud import Cloud, Demand
 from hivmod.inputs.settings import load_setting
 
@@ -76,7 +78,7 @@ def test_tempering_by_glides_recovers_the_posterior_and_the_evidence(by_rejectio
     for rng in map(np.random.default_rng, range(4)):
         z = rng.standard_normal((1000, 4))
         z = z[np.isfinite(problem.log_likelihood(z))]
-        cloud = gliding.begun(problem, Cloud(z, problem.log_likelihood(z), stage=1))
+        cloud = gliders.begun(problem, Cloud(z, problem.log_likelihood(z), stage=1), z)
         while not cloud.finished:
             cloud = smc.next_stage(problem, cloud, rng, Demand(500, 400), problem)
         assert bulk_effective_size(cloud.z[None]).min() >= 400
@@ -123,3 +125,21 @@ def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
     found = Surface(problem).pull(z, 0.01, lambda margins: -margins.clip(max=0) / 0.05**2)
     np.testing.assert_allclose(found.gradient[0], expected, atol=0.01 * np.abs(expected).max())
     assert not found.inside[0]
+
+
+def test_a_search_that_glides_agrees_with_plain_rejection_on_dakar(monkeypatch):
+    monkeypatch.setattr(closing, "is_due", lambda problem, island: len(island.limits) > 0)
+    exact = api.sample("dakar", "exact", draws="100k", jobs=1)
+    found = api.sample("dakar", "run", fits=2000, islands=4, jobs=1)
+    search = api.fit("run", jobs=1).attrs["search"]
+    assert search["passing_share"] == pytest.approx(len(exact) / 100_000, rel=0.35)
+    free = load_setting("dakar").free
+    assert max(stats.ks_2samp(found[x], exact[x]).statistic for x in free) < 0.09
+
+
+def test_a_search_that_glides_gives_up_on_a_contradiction_and_names_it(sis, monkeypatch):
+    monkeypatch.setattr(closing, "is_due", lambda problem, island: len(island.limits) > 0)
+    edit(sis.parent / "targets.csv", "0.2,100,0.1,0.35", "0.6,100,0.55,0.7")
+    said = refusal("sample", sis, "--fits", 20, "--islands", 1, code=3)
+    assert "prevalence all 2000" in said
+    assert "prevalence all 2010" in said

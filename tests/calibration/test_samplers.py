@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import ndtr
 
 from hivmod.calibration.diagnostics import bulk_effective_size, r_hat
 from hivmod.calibration.finding import adaptive
-from hivmod.calibration.moves.gaussian import Gaussian
-from hivmod.calibration.moves.hamiltonian import Hamiltonian
 from hivmod.calibration.priors import log_standard_normal
 from hivmod.calibration.weighing import imis, laplace, smc
 from hivmod.calibration.weighing.cloud import Cloud, Demand
@@ -17,7 +14,7 @@ from hivmod.calibration.weighing.cloud import Cloud, Demand
 class Corner:
     """Passes where z₀ > 3, z₁ + z₂ < −4 and 0 < z₃ < 0.1."""
 
-    dimension, offsets, is_smooth = 12, np.ones(12), False
+    dimension, offsets = 12, np.ones(12)
     share = stats.norm.sf(3) * stats.norm.cdf(-4 / np.sqrt(2)) * (stats.norm.cdf(0.1) - 0.5)
 
     def margins(self, z):
@@ -158,34 +155,6 @@ def test_laplace_is_exact_for_a_normal_posterior_and_importance_sampling_agrees(
     assert mode.log_evidence == pytest.approx(problem.log_evidence, abs=1e-3)
     found = laplace.importance_sample(log_posterior, mode, np.random.default_rng(1))
     problem.assert_recovered(found.z, found.weights, found.log_evidence, 0.03, 0.02)
-
-
-def test_hamiltonian_moves_keep_a_curved_ridge_between_walls():
-    """Three uniform factors whose product has limits; brute force gives the answer."""
-
-    class Product:
-        offsets = np.full(3, 0.2)
-
-        def misfits(self, z):
-            a, b, c = (ndtr(z) + 0.2).T
-            return None, np.column_stack([a - b, a * b * c - 0.28, 0.32 - a * b * c])
-
-        def log_likelihood(self, z):
-            return np.where((self.misfits(z)[1] > 0).all(axis=1), 0, -np.inf)
-
-    problem, rng = Product(), np.random.default_rng(2)
-    prior = rng.standard_normal((1_500_000, 3))
-    exact = prior[np.log(rng.random(len(prior))) < problem.log_likelihood(prior)]
-    # Start from one end of the ridge, so that standing still fails.
-    z = exact[np.argsort(exact[:, 2])[:3000]].copy()
-    kernel = Hamiltonian(problem, exact[:500], Gaussian.narrowed(exact, 500), rng)
-    for _ in range(40):
-        proposed, log_ratio = kernel.propose(z, 0.1, rng)
-        accepted = np.log(rng.random(len(z))) < log_ratio + problem.log_likelihood(
-            proposed
-        ) - problem.log_likelihood(z)
-        z[accepted] = proposed[accepted]
-    assert max(stats.ks_2samp(z[:, i], exact[:, i]).statistic for i in range(3)) < 0.035
 
 
 def test_diagnostics_agree_with_arviz():

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from hivmod.arrays import Floats, Ints
-from hivmod.calibration.finding import adaptive
+from hivmod.calibration.finding import adaptive, closing
 from hivmod.calibration.finding.fits import Fits
+from hivmod.calibration.finding.island import Island
 from hivmod.calibration.problem import FARTHEST, TALLIED, Problem
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
 
@@ -15,7 +16,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
-class Harvest(adaptive.Island):
+class Harvest(Island):
     """An island, with the fits taken from it so far."""
 
     parameters: Floats = field(default_factory=lambda: np.empty(0))
@@ -38,7 +39,12 @@ def advance(
         begun = adaptive.start(problem, seed, index)
         no_fits = np.empty((0, len(problem.prior.names)))
         return _tallied(Harvest(begun.z, begun.distance, begun.runs, parameters=no_fits), problem)
-    island = adaptive.next_level(problem, island, seed, index, problem.setting.sample.moves, wanted)
+    moves, short = problem.setting.sample.moves, wanted - len(island.parameters)
+    # Gliding cannot enter where only the fine step holds, so it is not begun if any fit lies there.
+    if island.is_gliding or (closing.is_due(problem, island) and not island.recovered):
+        island = closing.next_level(problem, island, seed, index, moves, short)
+    else:
+        island = adaptive.next_level(problem, island, seed, index, moves)
     island = _tallied(island, problem)
     if island.arrived:
         island = _harvest(problem, island, wanted)
@@ -64,7 +70,7 @@ def _tallied(island: Harvest, problem: Problem) -> Harvest:
     return replace(island, **counts)
 
 
-def nearest(problem: Problem, island: adaptive.Island, count: int) -> Floats:
+def nearest(problem: Problem, island: Island, count: int) -> Floats:
     return problem.prior.from_normal(island.z[np.argsort(island.distance)[:count]])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import log_standard_normal
 
-# These moves are tried first. If their step settles below this, Hamiltonian ones are worth it.
+# These moves are tried first. If their step settles below this, gliding is worth its cost.
 SHORTEST_STRAIGHT_STEP = 0.28
 _FOLDS = 6
 

@@ -1,11 +1,12 @@
 """One replicate of SMC, between its stages."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hivmod.arrays import Floats
+from hivmod.calibration.moves.gliders import Memory
 
 PARTICLES = 500
 # The effective size at which all the replicates together stop, at an effort of 1.
@@ -23,7 +24,7 @@ class Demand(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cloud:
+class Cloud(Memory):
     # Relatives lie side by side, and so do a chain's draws; the diagnostics rely on that.
     z: Floats
     log_likelihood: Floats
@@ -35,15 +36,8 @@ class Cloud:
     final_stages: int = 0
     # The particles' correlation with where they stood on reaching the posterior.
     memory: float = 1.0
-    # Once it glides: recent points with their gradients, and the share of its sampling done.
-    visited: Floats = field(default_factory=lambda: np.empty(0))
-    gradients: Floats = field(default_factory=lambda: np.empty(0))
-    leapfrog_step: float = 0.12
+    # Once it glides: the share of its sampling that is done.
     sampled: float = 0.0
-
-    @property
-    def is_gliding(self) -> bool:
-        return len(self.visited) > 0
 
     @property
     def _settled(self) -> float:

@@ -14,10 +14,11 @@ from hivmod.calibration.diagnostics import (
     tail_effective_size,
 )
 from hivmod.calibration.moves.gaussian import Gaussian
+from hivmod.calibration.moves.gliders import by_chain
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import DRAWS_PER_ISLAND, Stream, generator
 from hivmod.calibration.surface import Surface
-from hivmod.calibration.weighing import gliding, hmc, smc
+from hivmod.calibration.weighing import hmc, smc
 from hivmod.calibration.weighing.cloud import PARTICLES, Cloud, Demand
 from hivmod.calibration.weighing.laplace import Bridge
 from hivmod.calibration.weighing.posterior import Estimate
@@ -86,7 +87,7 @@ def combine_smc(problem: Problem, clouds: list[Cloud], keep: int, log_share: flo
     is_short = min(cloud.power for cloud in clouds) < 1
     faults = ["tempering stopped short of the posterior"] * is_short
     if all(cloud.is_gliding for cloud in clouds):
-        z = _alike([x.z.reshape(gliding.CHAINS, -1, problem.dimension) for x in clouds])
+        z = _alike([by_chain(x.z) for x in clouds])
         faults += _drifting(problem, z)
     else:
         z = _alike([cloud.z[None] for cloud in clouds])

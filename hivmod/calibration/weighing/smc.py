@@ -11,16 +11,16 @@ from typing import Protocol
 import numpy as np
 from scipy.special import logsumexp
 
-from hivmod.arrays import Floats, Ints
+from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import effective_size, normalised
+from hivmod.calibration.moves import gliders
 from hivmod.calibration.moves.gaussian import SHORTEST_STRAIGHT_STEP, CrossFitted, Gaussian
 from hivmod.calibration.moves.glides import Steerable
 from hivmod.calibration.surface import differences
+from hivmod.calibration.tempering import next_power, systematic
 from hivmod.calibration.weighing import gliding
 from hivmod.calibration.weighing.cloud import PARTICLES, Cloud, Demand
 
-# Each stage keeps this share of the effective sample size.
-KEPT = 0.5
 ACCEPTANCE = 0.25
 # A stage's moves end when no coordinate is more correlated than this with its start, or at a cap.
 MEMORY = 0.3
@@ -38,12 +38,6 @@ class Posterior(Protocol):
         """By point: the likelihood's residuals, and each wall's margin."""
 
 
-def systematic(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
-    """Indices, in order, each about weight × size times."""
-    edges = np.cumsum(weights)
-    return np.searchsorted(edges / edges[-1], (rng.random() + np.arange(size)) / size)
-
-
 def next_stage(
     problem: Posterior,
     cloud: Cloud,
@@ -57,13 +51,13 @@ def next_stage(
     """
     if surface and cloud.is_gliding and cloud.power == 1:
         return gliding.sampled(surface, replace(cloud, stage=cloud.stage + 1), rng, demand)
-    power = _next_power(cloud.log_likelihood, cloud.power) if cloud.stage else 0.0
+    power = next_power(cloud.log_likelihood, cloud.power) if cloud.stage else 0.0
     possible = np.isfinite(cloud.log_likelihood)
     log_weights = np.where(
         possible, (power - cloud.power) * np.where(possible, cloud.log_likelihood, 0), -np.inf
     )
     weights = normalised(log_weights)
-    particles = gliding.CHAINS if cloud.is_gliding else max(demand.draws, PARTICLES)
+    particles = gliders.CHAINS if cloud.is_gliding else max(demand.draws, PARTICLES)
     chosen = systematic(weights, particles, rng)
     gain = float(logsumexp(log_weights) - np.log(len(weights)))
     cloud = replace(
@@ -82,19 +76,6 @@ def next_stage(
         return moved
     memory = _memory(cloud.z, moved.z)
     return replace(moved, final_stages=cloud.final_stages + 1, memory=cloud.memory * memory)
-
-
-def _next_power(log_likelihood: Floats, start: float) -> float:
-    def size(power: float) -> float:
-        return effective_size(normalised((power - start) * log_likelihood))
-
-    wanted, low, high = KEPT * len(log_likelihood), start, 1.0
-    if size(high) >= wanted:
-        return high
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if size(middle) >= wanted else (low, middle)
-    return high
 
 
 def _precision(problem: Posterior, cloud: Cloud, rng: np.random.Generator) -> Floats:
@@ -139,7 +120,9 @@ def _move(
     kernel = CrossFitted(shape, z)
     step = metropolis(cloud.step, _TRIAL_MOVES)
     if surface and step < SHORTEST_STRAIGHT_STEP:
-        return gliding.begun(surface, replace(cloud, z=z, log_likelihood=log_likelihood))
+        return gliders.begun(
+            surface, replace(cloud, z=z, log_likelihood=log_likelihood, final_stages=0), z
+        )
     step = metropolis(step, STRAIGHT_MOVES * effort)
     return replace(cloud, z=z, log_likelihood=log_likelihood, step=step)
 

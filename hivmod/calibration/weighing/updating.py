@@ -10,8 +10,8 @@ from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import SMALL_EFFECTIVE_SIZE, effective_size, normalised
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
+from hivmod.calibration.tempering import systematic
 from hivmod.calibration.weighing.cloud import PARTICLES, Cloud
-from hivmod.calibration.weighing.smc import systematic
 
 # A replicate needs this many old draws' worth of weight to start from.
 _FEWEST = 10
