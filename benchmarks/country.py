@@ -8,7 +8,6 @@
 
 import argparse
 import io
-import resource
 import shlex
 import subprocess
 from pathlib import Path
@@ -31,18 +30,12 @@ SCENARIO = (
 )
 
 
-def processor_seconds():
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return used.ru_utime + used.ru_stime
-
-
 def fitted(setting, run, seed):
-    before = processor_seconds()
     ran = command("run", setting, "--out", run, "--seed", seed, "--json")
-    seconds, fit = processor_seconds() - before, ran.result["fit"]
+    seconds, fit = ran.processor_seconds, ran.result["fit"]
     flagged = [f"{x['topic']} ({x['grade']})" for x in fit["checks"] if x["grade"] != "ok"]
     print(
-        f"{run.name}: {ran}; {seconds:.0f} s of CPU; R-hat {fit['r_hat_parameters']:.3f}; "
+        f"{run.name}: {ran}; R-hat {fit['r_hat_parameters']:.3f}; "
         f"effective size {fit['effective_sample_size']:.0f}; {fit['verdict']}: {flagged}"
     )
     return seconds

@@ -2,16 +2,21 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
-COMMAND = [sys.executable, "-m", "hivmod"]
+COMMAND = [sys.executable, "-P", "-m", "hivmod"]
+ROOT = Path(__file__).resolve().parents[1]
+RUNS = ROOT / "runs" / "bench"
+ATLAS = ("mali", "senegal", "cote-divoire")
 
 
 def best(function, repeats=7):
@@ -26,6 +31,7 @@ def best(function, repeats=7):
 
 class Ran(NamedTuple):
     seconds: float
+    processor_seconds: float
     # Of the largest process, and of all together.
     megabytes: float
     total_megabytes: float
@@ -34,8 +40,8 @@ class Ran(NamedTuple):
 
     def __str__(self):
         return (
-            f"{self.seconds:.1f} s, {self.megabytes:.0f} MB a process, {self.total_megabytes:.0f} "
-            "MB in all"
+            f"{self.seconds:.1f} s, {self.processor_seconds:.0f} s of CPU, {self.megabytes:.0f} MB "
+            f"a process, {self.total_megabytes:.0f} MB in all"
         )
 
     @property
@@ -43,9 +49,14 @@ class Ran(NamedTuple):
         return json.loads(self.printed)
 
 
+def _processor_seconds():
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
 def command(*arguments, **environment):
     """Run hivmod, watching its memory."""
-    began, largest, total = time.perf_counter(), 0, 0
+    began, used, largest, total = time.perf_counter(), _processor_seconds(), 0, 0
     with tempfile.TemporaryFile("w+") as out:
         task = psutil.Popen(
             [*COMMAND, *map(str, arguments)],
@@ -61,4 +72,5 @@ def command(*arguments, **environment):
                 sizes = [process.memory_info().rss for process in (task, *task.children())]
                 largest, total = max(largest, *sizes), max(total, sum(sizes))
         out.seek(0)
-        return Ran(time.perf_counter() - began, largest / 2**20, total / 2**20, code, out.read())
+        times = time.perf_counter() - began, _processor_seconds() - used
+        return Ran(*times, largest / 2**20, total / 2**20, code, out.read())

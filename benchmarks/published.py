@@ -1,8 +1,9 @@
 """The tables of docs/published.md: our results beside the papers', from the runs of `make bench`.
 
-python benchmarks/published.py
+python benchmarks/published.py [atlas] [SETTING]...
 """
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -282,34 +283,31 @@ def ours(row, unit="%"):
 
 
 def atlas():
-    published = pd.read_csv(ROOT / "tests" / "reference" / "atlas_published_impacts.csv")
+    published = pd.read_csv(ROOT / "tests" / "reference" / "atlas_published_all_countries.csv")
+    impacts = [hivmod.scenario(RUNS / x).assign(country=x) for x in published["country"].unique()]
     found = published.merge(
-        hivmod.scenario(RUNS / "cote-divoire"),
-        on=list(published.columns[:4]),
-        suffixes=("_published", ""),
+        pd.concat(impacts), on=list(published.columns[:5]), suffixes=("_published", "")
     )
     found["inside"] = found["median"].between(found["low_published"], found["high_published"])
-    print(f"cote-divoire: {found['inside'].sum()} of {len(found)} medians inside\n")
-    rows = []
-    for key, periods in found.groupby(["outcome", "scenario", "population"], sort=False):
-        cells = [
-            text
-            for _, x in periods.iterrows()
-            for text in (
-                f"{x['median_published']:g} ({x['low_published']:g} to {x['high_published']:g})",
-                ("{}" if x["inside"] else "**{}**").format(f"{x['median']:.3g}"),
-            )
-        ]
-        rows.append([*key, *cells])
-    table(
-        [
-            "Outcome",
-            "Scenario",
-            "Who",
-            *(x for end in (2021, 2028, 2038) for x in (f"To {end}", "Ours")),
-        ],
-        rows,
-    )
+    found["ratio"] = found["median"] / found["median_published"]
+
+    def row(name, x):
+        counts = (len(x), x["inside"].sum(), x["ratio"].between(0.75, 1.25).sum())
+        return [name, *map(str, counts), f"{x['ratio'].median():.2f}"]
+
+    groups = [*found.groupby("country"), *found.groupby("outcome"), ("All", found)]
+    header = ["", "Medians", "Inside the interval", "Within 25%", "Ours over theirs"]
+    table(header, [row(*group) for group in groups])
+    last = found.query("scenario == 'scale-up' and end == 2028 and population == 'all'")
+    rows = [
+        [x["country"], x["outcome"], ours(x.filter(like="_published").rename(_bare)), ours(x)]
+        for _, x in last.iterrows()
+    ]
+    table(["Scale-up, 2019-2028", "Outcome", "Published", "Ours"], rows)
+
+
+def _bare(column):
+    return column.removesuffix("_published")
 
 
 def others(name, wanted):
@@ -331,6 +329,5 @@ def others(name, wanted):
 
 
 if __name__ == "__main__":
-    atlas()
-    for name, wanted in PUBLISHED.items():
-        others(name, wanted)
+    for name in sys.argv[1:] or ("atlas", *PUBLISHED):
+        atlas() if name == "atlas" else others(name, PUBLISHED[name])

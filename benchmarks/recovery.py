@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.weighing import smc
+from hivmod.calibration.weighing.cloud import Cloud, Demand
 from hivmod.inputs.settings import load_setting
 from hivmod.models.evidence import Term
 
@@ -39,9 +40,9 @@ def repeat(seed, particles=250):
     true_values = problem.modelled(problem.fine_values(problem.prior.from_normal(truth)))[:, 0]
     observed = rng.binomial(SURVEY_SIZE, true_values) / SURVEY_SIZE
     problem.likelihood = Likelihood([Term("binomial", share, SURVEY_SIZE) for share in observed])
-    cloud = smc.Cloud(z, problem.log_likelihood(z))
+    cloud = Cloud(z, problem.log_likelihood(z))
     while not cloud.finished:
-        cloud = smc.next_stage(problem, cloud, rng, particles, effort=0.3)
+        cloud = smc.next_stage(problem, cloud, rng, Demand(0, effort=0.3, particles=particles))
     values = problem.modelled(problem.run(problem.prior.from_normal(cloud.z))[1]).T
 
     def covered(draws, true):

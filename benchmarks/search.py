@@ -8,35 +8,40 @@ of n independent fits would.
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from hivmod.calibration.finding import adaptive
+from hivmod.calibration.finding import islands
+from hivmod.calibration.finding.fits import Fits
 from hivmod.calibration.problem import problem_for
 from hivmod.inputs.settings import load_setting
 
+FITS = 250
 
-def island(source, index, moves):
-    problem = problem_for(source)
-    found = adaptive.start(problem, 7, index)
-    began = time.process_time()
-    while not (found.arrived or found.stalled):
-        found = adaptive.next_level(problem, found, 7, index, moves)
-    return found, time.process_time() - began
+
+def island(source, index):
+    problem, found, began = problem_for(source), None, time.process_time()
+    while not isinstance(found, Fits):
+        found = islands.advance(problem, 7, index, FITS, found)
+    z = problem.prior.to_normal(found.parameters, np.random.default_rng(0))
+    return z, found.summary, time.process_time() - began
 
 
 if __name__ == "__main__":
     setting = load_setting(sys.argv[1])
     moves, count = (*map(int, sys.argv[2:]), *(setting.sample.moves, 6)[len(sys.argv) - 2 :])
-    islands, seconds = zip(
-        *Parallel(-1)(delayed(island)(setting.source, i, moves) for i in range(count)), strict=True
+    document = setting.source.document
+    source = replace(setting.source, document=document | {"sample": {"moves": moves}})
+    z, summaries, seconds = zip(
+        *Parallel(-1)(delayed(island)(source, i) for i in range(count)), strict=True
     )
-    z = np.array([x.z for x in islands])
+    z = np.array(z)
     worth = 1 / (z.mean(axis=1).var(axis=0, ddof=1) / np.concatenate(z).var(axis=0)).mean()
     print(
-        f"{setting.name}, {moves} moves: {np.mean([x.runs for x in islands]):,.0f} runs and "
+        f"{setting.name}, {moves} moves: {np.mean([x['runs'] for x in summaries]):,.0f} runs and "
         f"{np.mean(seconds):.0f} CPU s an island, "
         f"worth {worth:.0f} independent fits ({worth / np.mean(seconds):.1f} a second); "
-        f"passing share {np.mean([np.exp(x.log_share) for x in islands]):.1g}"
+        f"passing share {np.mean([np.exp(x['log_share']) for x in summaries]):.1g}"
     )

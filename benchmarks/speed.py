@@ -20,12 +20,13 @@ import atlas_cpp
 import numpy as np
 import pandas as pd
 import yaounde_rivals
-from measuring import best, command
+from measuring import RUNS, best, command
 from threadpoolctl import threadpool_limits
 
 from hivmod.calibration.finding import screening
 from hivmod.calibration.problem import Problem
-from hivmod.engine import program, stepping
+from hivmod.calibration.surface import Surface
+from hivmod.engine import jit, recording, stepping
 from hivmod.engine.system import Series
 from hivmod.engine.target import processor
 from hivmod.inputs import bundled
@@ -79,10 +80,13 @@ def _time_model(problem):
     many, error = np.resize(draws, (1024, draws.shape[1])), problem.check(draws).error.max()
     run = best(lambda: problem.run(many)) / len(many)
     fine = best(lambda: problem.fine_values(many[:256]), 3) / 256
+    surface, z = Surface(problem), problem.prior.to_normal(many[:16], np.random.default_rng(0))
+    gradient = best(lambda: surface.gradient(z.clip(-5, 5))) / len(z)
     screen = best(lambda: screening.screen_block(problem, 1, 0, 10_000, 10_000), 5) / 10_000
     print(
         f"{problem.setting.name}: run {run * 1e6:.0f} µs (error {error:.2%}); fine step "
-        f"{fine * 1e6:.0f} µs; screening {screen * 1e6:.1f} µs a draw"
+        f"{fine * 1e6:.0f} µs; gradient {gradient * 1e6:.0f} µs; "
+        f"screening {screen * 1e6:.1f} µs a draw"
     )
 
 
@@ -110,14 +114,15 @@ def _peak():
 
 def _arithmetic():
     """The ATLAS kernels' rate over 2000-2020, as a share of the processor's peak."""
-    problem, texts, link = Problem(load_setting("cote-divoire")), {}, program.kernel_address
+    problem, texts = Problem(load_setting("cote-divoire")), {}
 
     def noting(text):
-        texts[link(text)] = text
-        return link(text)
+        texts[jit.address_of(key := jit.kernel_key(text))] = text
+        return key
 
-    solver = solver_for(problem.setting, problem.readout.series, Purpose.SEARCH)
-    with mock.patch.object(program, "kernel_address", noting):
+    with mock.patch("hivmod.inputs.solvers._identity", lambda setting: None):
+        solver = solver_for(problem.setting, problem.readout.series, Purpose.SEARCH)
+    with mock.patch.object(recording, "kernel_key", noting):
         solver.advance(batch := solver.start(np.tile(fitting_draws(problem), (64, 1))), [2000])
     scheme = problem.setting.model.stepping(frozenset({"testing"}), fine=False)
     stage, hold = (
@@ -219,8 +224,8 @@ def first_compilation():
             script = (
                 "from hivmod.calibration.problem import Problem; from hivmod.inputs.settings "
                 "import load_setting; import numpy\n"
-                f"p = Problem(load_setting({name!r})); p.run(p.prior.from_unit(numpy.full((1, "
-                "p.dimension), 0.5)), fine=True)"
+                f"p = Problem(load_setting({name!r})); p.fine_values(p.prior.from_unit(numpy.full(("
+                "1, p.dimension), 0.5)))"
             )
             cache, times = {"HIVMOD_CACHE": f"{scratch}/cache"}, []
             for _ in ("cold", "warm"):
@@ -245,7 +250,7 @@ def first_compilation():
 def runs():
     """Whole commands on every core, into runs/bench/. Run it twice for times with a warm cache."""
     for name in bundled.settings():
-        shutil.rmtree(folder := HERE.parent / "runs" / "bench" / name, ignore_errors=True)
+        shutil.rmtree(folder := RUNS / name, ignore_errors=True)
         ran = command("run", name, "--out", folder, "--json")
         (folder / "report.html").unlink()
         report = command("report", folder)

@@ -23,7 +23,8 @@ FLOORS = {
         {"__init__", "__main__"},
     ],
     "hivmod.calibration": [
-        {"diagnostics", "likelihood", "priors", "streams", "__init__"},
+        {"diagnostics", "likelihood", "priors", "streams", "walls", "__init__"},
+        {"survey_error", "tempering"},
         {"problem"},
         {"surface"},
         {"moves"},

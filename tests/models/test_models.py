@@ -11,11 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from hivmod.analysis.replay import Replayer
 from hivmod.calibration.problem import Problem
 from hivmod.engine.flows import Flows
 from hivmod.engine.system import Moment, Parameters, Series
 from hivmod.inputs.settings import load_setting
 from hivmod.inputs.solvers import Purpose, solver_for
+from hivmod.models.atlas.states import Care
 
 KEYS = ["draw", "scenario", "indicator", "population", "age", "year"]
 SETTINGS = ["mali", "yaounde", "dakar", "cotonou", "cote-divoire-2017"]
@@ -129,7 +131,7 @@ def test_the_compiled_path_agrees_with_solve_ivp(name, until):
     def moment(t, y):
         state = dict.fromkeys(model.compartments, 0.0) | dict(zip(keys, y.tolist(), strict=True))
         begun = {name for name, date in model.onsets.items() if t > vars(p).get(date, date)}
-        return Moment(p, t, state, frozenset(begun), given=None)
+        return Moment(p, t, state, frozenset(begun), given=None, unread={"art_starts"})
 
     def derivative(t, y):
         now = moment(t, y)
@@ -146,6 +148,16 @@ def test_the_compiled_path_agrees_with_solve_ivp(name, until):
             now = moment(end, y)
             y = np.array([(now.state | model.seed(now))[key] for key in keys])
     np.testing.assert_allclose([size[0] for size in compiled.values()], y, rtol=1e-3, atol=0.02)
+
+
+def test_atlas_gives_the_same_whether_or_not_it_keeps_drop_outs_apart():
+    setting = (found := problem("cote-divoire")).setting
+    draws = parameter_array(setting, reference_parameters("cote-divoire"))
+    apart = Replayer(setting, [("art_starts", "all", "15-59")], with_levers=False).series
+    solver = solver_for(setting, [*found.readout.series, *apart], Purpose.CHECK)
+    readings = solver.advance(batch := solver.start(draws), found.readout.times.tolist())
+    assert any(getattr(key, "care", None) == Care.DROPPED_OUT for key in batch.compartments())
+    np.testing.assert_allclose(found.readout.values(readings), found.fine_values(draws), rtol=1e-10)
 
 
 def plausible_draws(name, seed, count=5):

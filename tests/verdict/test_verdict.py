@@ -94,7 +94,7 @@ def test_false_alarms_are_rare_and_a_wrong_unit_is_always_caught(sis):
 def test_predictive_tails_are_those_of_the_mixture(term, observed, expected):
     values, weights = np.array([0.14, 0.2]), np.array([0.3, 0.7])
     target = Target("prevalence", "all", "", 2000, 2000, estimate=observed)
-    found = _Compared(target, term, values, weights, True).tail()
+    found = _Compared(target, term, values, weights, True, 0).tail()
     assert found == pytest.approx(weights @ expected(values))
 
 

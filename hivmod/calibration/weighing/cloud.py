@@ -21,6 +21,8 @@ class Demand(NamedTuple):
     draws: int = PARTICLES
     effective_size: float = ENOUGH
     effort: float = 1.0
+    # Unless more draws than this are asked for.
+    particles: int = PARTICLES
 
 
 @dataclass(frozen=True)

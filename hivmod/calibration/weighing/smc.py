@@ -19,7 +19,7 @@ from hivmod.calibration.moves.glides import Steerable
 from hivmod.calibration.surface import differences
 from hivmod.calibration.tempering import next_power, systematic
 from hivmod.calibration.weighing import gliding
-from hivmod.calibration.weighing.cloud import PARTICLES, Cloud, Demand
+from hivmod.calibration.weighing.cloud import Cloud, Demand
 
 ACCEPTANCE = 0.25
 # A stage's moves end when no coordinate is more correlated than this with its start, or at a cap.
@@ -57,7 +57,7 @@ def next_stage(
         possible, (power - cloud.power) * np.where(possible, cloud.log_likelihood, 0), -np.inf
     )
     weights = normalised(log_weights)
-    particles = gliders.CHAINS if cloud.is_gliding else max(demand.draws, PARTICLES)
+    particles = gliders.CHAINS if cloud.is_gliding else max(demand.draws, demand.particles)
     chosen = systematic(weights, particles, rng)
     gain = float(logsumexp(log_weights) - np.log(len(weights)))
     cloud = replace(

@@ -1,0 +1,61 @@
+"""Whole commands, beside those of an earlier commit, and on two cores beside one.
+
+python benchmarks/release.py [COMMIT [ROUNDS]]
+"""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from measuring import ROOT, command
+
+FIRST_RELEASE = "729adb9"
+
+
+def installed(commit, scratch):
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    tarfile.open(fileobj=io.BytesIO(archive)).extractall(scratch / "source", filter="data")
+    install = ["pip", "install", "--quiet", "--no-deps", "--target", scratch / "site"]
+    subprocess.run([sys.executable, "-m", *install, scratch / "source"], check=True)
+    return {"PYTHONPATH": str(scratch / "site")}
+
+
+def compare(title, contenders, rounds):
+    """Rounds alternate, so that a busy spell hurts both alike."""
+    ran = [[one(number) for one in contenders.values()] for number in range(rounds)]
+    assert not any(x.code for some in ran for x in some)
+    first, second = (min(x.seconds for x in some) for some in zip(*ran, strict=True))
+    times = "; ".join(
+        f"{name} {x:.1f} s" for name, x in zip(contenders, (first, second), strict=True)
+    )
+    print(f"{title} {times}; {first / second:.2f} times as fast", flush=True)
+
+
+def main(scratch, commit=FIRST_RELEASE, rounds=2):
+    versions = {commit: installed(commit, scratch), "now": {}}
+
+    def each(arguments):
+        return {
+            name: lambda number, name=name: command(*arguments(name, number), **versions[name])
+            for name in versions
+        }
+
+    # The first round also fills the compile cache.
+    compare(
+        "run mali:", each(lambda x, i: ("run", "mali", "--out", scratch / f"{x}{i}")), int(rounds)
+    )
+    more = ["funding-cut", "less-testing", "no-art-starts"]
+    compare("One more scenario:", each(lambda x, i: ("scenario", scratch / f"{x}0", more[i])), 3)
+
+    def searching(jobs):
+        return lambda _: command("sample", "mali", "--out", scratch / f"on{jobs}", "--jobs", jobs)
+
+    compare("sample mali:", {"one core": searching(1), "two": searching(2)}, 1)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder), *sys.argv[1:])
