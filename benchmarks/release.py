@@ -17,7 +17,8 @@ FIRST_RELEASE = "729adb9"
 
 def installed(commit, scratch):
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(scratch / "source", filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(scratch / "source", filter="data")
     install = ["pip", "install", "--quiet", "--no-deps", "--target", scratch / "site"]
     subprocess.run([sys.executable, "-m", *install, scratch / "source"], check=True)
     return {"PYTHONPATH": str(scratch / "site")}

@@ -74,7 +74,7 @@ def _update(
         raise InputError(f"--out: {new} is, or lies in, the run to update. Name a new folder.")
     with reopened(old) as before:
         record = old.record()
-        setting, stock = _with_table(before, table), take_stock(old, record)
+        setting, stock = with_table(before, table), take_stock(old, record)
         # The old fit's options hold unless others are asked for.
         options = dict(last_fit(record).get("options", {}))
         old_seed = options.pop("seed", None)
@@ -93,7 +93,7 @@ def _update(
             return setting, fit(new, setting, options, context, seed, earlier=earlier)
 
 
-def _with_table(before: Setting, table: str) -> Setting:
+def with_table(before: Setting, table: str) -> Setting:
     """A table that repeats none of the run's rows adds to them; any other replaces them."""
     if before.source.targets is None:
         files = " and ".join(key for key in before.source.files if key != "spectrum")
@@ -108,10 +108,16 @@ def _with_table(before: Setting, table: str) -> Setting:
         gone = [x for x in before.targets if x.identity in then - now]
         if not added and not gone:
             raise InputError(f"{table}: holds just the targets that the run already has.")
+        lost = [x for x in gone if x.label not in {row.label for row in added}]
+        if len(lost) > len(before.targets) / 2:
+            raise InputError(
+                f"{table}: repeats some of the run's rows, but lacks {len(lost)} of its "
+                f"{len(before.targets)}. Give the new rows alone, or the whole table."
+            )
         log.info(
             "%s replaces the run's table. New or changed: %s.", table, _labels(added) or "none"
         )
-        if lost := [x for x in gone if x.label not in {row.label for row in added}]:
+        if lost:
             log.warning(
                 "%s lacks rows that the run had, which are dropped: %s.", table, _labels(lost)
             )

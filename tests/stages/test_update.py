@@ -9,6 +9,8 @@ from helpers import as_json, edit, hivmod, logistic, refusal, samples, write
 from scipy import stats
 
 import hivmod as api
+from hivmod.inputs.settings import load_setting
+from hivmod.stages.update import with_table
 
 HEADER = "indicator,population,year,estimate,n,lower,upper\n"
 
@@ -96,9 +98,22 @@ def test_what_cannot_be_meant_is_refused_and_dropped_rows_are_named(fitted, sis)
     assert "Name a new folder" in refused(twin, fitted)
     assert "already has" in refused(whole)
     assert "unclear whether prevalence all 2010" in refused(twin)
+    write(
+        "part.csv", HEADER + "prevalence,all,2000,0.05,400,0.03,0.08\nprevalence,all,2020,0.5,9,,\n"
+    )
+    assert "lacks 2 of its 3" in refused("part.csv")
     assert not Path("new").exists()
     edit(whole, "prevalence,all,,2015,0.3,,,,check,Made up for the example\n", "")
     assert (
         "dropped: prevalence all 2015"
         in hivmod("fit", fitted, "--targets", whole, "--out", "new").stderr
     )
+
+
+@pytest.mark.parametrize("name", ["senegal", "cote-divoire-2017", "yaounde", "cotonou"])
+def test_joining_rows_to_a_table_changes_none_of_its_own(name):
+    before = load_setting(name)
+    table = write("new.csv", HEADER + "prevalence,all,2019,0.02,900,,\n")
+    joined = with_table(before, str(table)).targets
+    assert [x for x in joined if x not in before.targets] == load_setting(name, table).targets
+    assert len(joined) == len(before.targets) + 1
