@@ -72,7 +72,9 @@ def session(as_json: bool = False, quiet: bool = False) -> Iterator[Session]:
     from hivmod.cli.progress import say
 
     from hivmod.batch.signals import Stopped, stopping_on_signals
+    from hivmod.batch.workers import collect_garbage_seldom
 
+    collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         # Under cron the locale may be ASCII, which cannot print Côte d'Ivoire.
         if hasattr(stream, "reconfigure"):

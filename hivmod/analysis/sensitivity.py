@@ -2,8 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
-from scipy.stats import t as student
+from scipy.special import stdtr
 
 from hivmod.arrays import Floats
 
@@ -18,7 +17,7 @@ class Drivers:
         self._spare = len(varying.drop_duplicates()) - varying.shape[1] - 1
         if self._spare >= SPARE_DRAWS:
             self._ranks, self._values = (
-                _Regression(rankdata(varying, axis=0)),
+                _Regression(varying.rank().to_numpy()),
                 _Regression(varying.to_numpy()),
             )
 
@@ -30,11 +29,11 @@ class Drivers:
         """
         if self._spare < SPARE_DRAWS or not np.isfinite(outcome).all() or np.ptp(outcome) < 1e-9:
             return None
-        own, residual, signs = self._ranks.sums_of_squares(rankdata(outcome))
+        own, residual, signs = self._ranks.sums_of_squares(pd.Series(outcome).rank().to_numpy())
         found = {
             "parameter": self._names,
             "prcc": signs * np.sqrt(own / (own + residual)),
-            "p_value": 2 * student.sf(np.sqrt(self._spare * own / residual), self._spare),
+            "p_value": 2 * stdtr(self._spare, -np.sqrt(self._spare * own / residual)),
             "variance_share": self._values.sums_of_squares(outcome)[0],
         }
         return pd.DataFrame(found).sort_values(

@@ -1,12 +1,15 @@
 """Running tasks in this process, on local workers, or on a Dask cluster."""
 
+import atexit
+import gc
+import importlib
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -53,6 +56,13 @@ def allowed_cores() -> int:
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
     cores: int = joblib.cpu_count()
     return max(1, min(cores, int(granted))) if granted.isdecimal() else cores
+
+
+def collect_garbage_seldom() -> None:
+    """For processes of our own. Imports and figures make many objects, and little garbage."""
+    gc.set_threshold(50_000)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 class Workers:
@@ -113,6 +123,12 @@ class Workers:
                 "same command again, with a lower --jobs if it recurs."
             ) from None
 
+    def preload(self, module: str) -> None:
+        """Have local workers that are already running import it, while they have nothing to do."""
+        for _ in range(self.jobs if self._executor and self._scheduler is None else 0):
+            with suppress(BrokenExecutor):
+                self._executor.submit(_load, module)
+
     def _start(self, jobs: int) -> Any:
         if self._scheduler is not None:
             from hivmod.batch.cluster import Cluster
@@ -127,6 +143,10 @@ class Workers:
         return pool
 
 
+def _load(module: str) -> None:
+    importlib.import_module(module)
+
+
 def _in_turn(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
     for task in tasks:
         while True:
@@ -139,6 +159,7 @@ def _in_turn(tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
 
 def _serve(parent: int) -> None:
     """Leave signals to the parent, which stops its workers; and do not outlive it."""
+    collect_garbage_seldom()
     for number in STOP_SIGNALS:
         if number != signal.SIGTERM:
             signal.signal(number, signal.SIG_IGN)

@@ -17,7 +17,7 @@ from hivmod.calibration.walls import Walls
 from hivmod.engine.adjoint import Adjoint
 from hivmod.engine.solver import Solver
 from hivmod.engine.system import Parameters
-from hivmod.inputs.settings import Setting, Source, build_setting
+from hivmod.inputs.settings import Setting, Source, setting_of
 from hivmod.inputs.solvers import Purpose, solver_for
 from hivmod.models.abilities import HasJointPrior, HasMargins
 from hivmod.models.evidence import Target
@@ -371,5 +371,5 @@ def problem_for(source: Source) -> Problem:
     if source.digest not in _problems:
         if len(_problems) >= 4:
             del _problems[next(iter(_problems))]
-        _problems[source.digest] = Problem(build_setting(source))
+        _problems[source.digest] = Problem(setting_of(source))
     return _problems[source.digest]

@@ -100,7 +100,7 @@ class Setting:
 
     def __reduce__(self) -> Any:
         """It travels to a worker as its source, and is built again there."""
-        return build_setting, (self.source,)
+        return setting_of, (self.source,)
 
     @property
     def name(self) -> str:
@@ -275,6 +275,17 @@ def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
     if problems:
         raise FlawedSettingError(problems, setting)
     return setting
+
+
+_built: dict[str, Setting] = {}
+
+
+def setting_of(source: Source) -> Setting:
+    """As `build_setting`, but a worker builds it only once for all its tasks."""
+    if source.digest not in _built:
+        _built.clear()
+        _built[source.digest] = build_setting(source)
+    return replace(_built[source.digest], source=source)
 
 
 def _model(head: _Head, source: Source) -> Model:

@@ -21,6 +21,7 @@ def run(
         fit_options(setting, record, fitting or {}, None)  # A slip should not wait for the search.
         sample(folder, record, setting, context)
         summary = fit(folder, setting, fitting or {}, context)
+        context.workers.preload("hivmod.report.page")
         impacts = scenario(folder, setting, (), context)
         report(folder, setting, context)
     return summary, impacts

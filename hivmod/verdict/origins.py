@@ -16,9 +16,9 @@ class Origin(NamedTuple):
 
 
 @cache
-def _bundled(model: str) -> list[Setting]:
-    paths = bundled.settings().values()
-    return [load_setting(path) for path in paths if read_document(path)["model"] == model]
+def _bundled(name: str, model: str) -> Setting | None:
+    path = bundled.settings()[name]
+    return load_setting(path) if read_document(path)["model"] == model else None
 
 
 def origin(setting: Setting) -> Origin | None:
@@ -27,7 +27,9 @@ def origin(setting: Setting) -> Origin | None:
     The place is told by the targets, since a name or title is easily left or changed.
     """
     fitted, found = {x for x in setting.targets if x.fitted}, []
-    for other in _bundled(setting.model_name):
+    # Its namesake first, which spares loading the others if it is that one.
+    names = sorted(bundled.settings(), key=lambda name: name != setting.name)
+    for other in filter(None, (_bundled(name, setting.model_name) for name in names)):
         if len(fitted & set(other.targets)) > len(fitted) / 2:
             return None
         same = [x for x in setting.free if other.priors.get(x) == setting.priors[x]]
