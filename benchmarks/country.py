@@ -20,6 +20,8 @@ from hivmod.analysis.reference import errors
 from hivmod.inputs.settings import load_setting
 
 HELD_OUT = range(2019, 2024)
+# Of the fits from which only medians are wanted.
+LESSER_EFFORT = 0.3
 # That command's changes: a quarter less suppression; half of sex workers on 95% effective PrEP.
 CHANGES = {
     "suppression": 'lever = "suppression"\ncut = 0.25',
@@ -30,8 +32,8 @@ SCENARIO = (
 )
 
 
-def fitted(setting, run, seed):
-    ran = command("run", setting, "--out", run, "--seed", seed, "--json")
+def fitted(setting, run, seed, effort=1):
+    ran = command("run", setting, "--out", run, "--seed", seed, "--effort", effort, "--json")
     seconds, fit = ran.processor_seconds, ran.result["fit"]
     flagged = [f"{x['topic']} ({x['grade']})" for x in fit["checks"] if x["grade"] != "ok"]
     print(
@@ -94,10 +96,10 @@ def study(file, workbook, goals, out):
     for table in ("reference_errors", "infection_shares"):
         show(pd.read_csv(first / "report" / f"{table}.csv"))
     print("Key populations outside their predictive intervals:", key_populations_outside(first))
-    fitted(setting, second, 2)
+    fitted(setting, second, 2, LESSER_EFFORT)
     print("Impacts of the two seeds differ by", seeds_apart(first, second))
     beside_goals(file, first, goals, seconds)
-    fitted(early, foreseen, 1)
+    fitted(early, foreseen, 1, LESSER_EFFORT)
     show(errors(pd.read_csv(foreseen / "report" / "reference.csv"), HELD_OUT))
 
 

@@ -119,7 +119,9 @@ def simulate(
 ) -> pd.DataFrame:
     """Runs the given parameter sets. Returns every indicator, by population and year."""
     table = (
-        InputFile("parameters", parameters.to_parquet())
+        InputFile(
+            "parameters", parameters.to_parquet(index=None if parameters.index.name else False)
+        )
         if isinstance(parameters, pd.DataFrame)
         else parameters
     )

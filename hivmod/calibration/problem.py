@@ -112,8 +112,8 @@ class Problem:
     @cached_property
     def _with_survey_error(self) -> Self:
         twin = copy.copy(self)
-        twin.likelihood = SurveyError([target for target in self.targets if target.term])
-        return twin
+        twin.likelihood = likelihood = SurveyError([x for x in self.targets if x.term])
+        return twin if likelihood.kinds else self
 
     def _solver(self, purpose: Purpose) -> Solver:
         if purpose not in self._solvers:

@@ -6,6 +6,7 @@ kind of estimate has its own τ, which is summed over on a grid, so no sampler h
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -44,18 +45,19 @@ class _Grid(NamedTuple):
 
 class SurveyError(Likelihood):
     def __init__(self, targets: Sequence[Target]) -> None:
-        """The targets that have a term. Those that are not shares keep theirs as it is."""
+        """The targets that have a term. Only those that are surveys of a share are weakened."""
         super().__init__([x.term for x in targets if x.term])
-        self._shares = [x for x, binomial in zip(targets, self._binomial, strict=True) if binomial]
+        self._surveys = self._binomial & np.array([not x.is_whole for x in targets], bool)
+        self._shares = list(compress(targets, self._surveys))
         self.kinds = sorted({kind_of(x) for x in self._shares})
         self._kind = np.array([self.kinds.index(kind_of(x)) for x in self._shares], int)
         self._members = 1.0 * (np.arange(len(self.kinds))[:, None] == self._kind)
-        self._sizes, self._best = self._spread[self._binomial], self.terms(self._observed)
+        self._sizes, self._best = self._spread[self._surveys], self.terms(self._observed)
 
     def _grid(self, modelled: Floats) -> _Grid:
-        share = np.clip(np.nan_to_num(modelled[self._binomial]), 0, 1)
+        share = np.clip(np.nan_to_num(modelled[self._surveys]), 0, 1)
         # An impossible value stays finite, so that it spoils no other kind's sum.
-        shortfall = np.maximum((self.terms(modelled) - self._best)[self._binomial], -1e100)
+        shortfall = np.maximum((self.terms(modelled) - self._best)[self._surveys], -1e100)
         kept = 1 / (1 + _SQUARES * (self._sizes * share * (1 - share)))
         log_density = kept * shortfall + np.log(kept) / 2
         return _Grid(shortfall, kept, log_density, _LOG_PRIOR + self._members @ log_density)
@@ -64,16 +66,16 @@ class SurveyError(Likelihood):
         if modelled.shape[1] > _DRAWS_AT_ONCE:
             return np.concatenate([self.total(x) for x in np.array_split(modelled, 2, axis=1)])
         terms = self.terms(modelled)
-        found = np.where(self._binomial[:, None], self._best, terms).sum(axis=0)
+        found = np.where(self._surveys[:, None], self._best, terms).sum(axis=0)
         found += logsumexp(self._grid(modelled).log_joint, axis=0).sum(axis=0)
         return np.where(np.isfinite(terms).all(axis=0), found, -np.inf)
 
     def slopes(self, modelled: Floats) -> Floats:
         slopes, grid = super().slopes(modelled), self._grid(modelled)
-        widening = _SQUARES * (self._sizes * (1 - 2 * modelled[self._binomial]))
-        by_spread = slopes[self._binomial] - widening * (grid.kept * grid.shortfall + 0.5)
+        widening = _SQUARES * (self._sizes * (1 - 2 * modelled[self._surveys]))
+        by_spread = slopes[self._surveys] - widening * (grid.kept * grid.shortfall + 0.5)
         chances = softmax(grid.log_joint, axis=0)[:, self._kind]
-        slopes[self._binomial] = (chances * grid.kept * by_spread).sum(axis=0)
+        slopes[self._surveys] = (chances * grid.kept * by_spread).sum(axis=0)
         return slopes
 
     def residuals(self, modelled: Floats) -> Floats:
@@ -82,14 +84,14 @@ class SurveyError(Likelihood):
             return np.hstack([self.residuals(x) for x in np.array_split(modelled, 2, axis=1)])
         residuals, grid = super().residuals(modelled), self._grid(modelled)
         kept = (softmax(grid.log_joint, axis=0)[:, self._kind] * grid.kept).sum(axis=0)
-        residuals[self._binomial] *= np.sqrt(kept)
+        residuals[self._surveys] *= np.sqrt(kept)
         price = self._members @ (kept * grid.shortfall) - logsumexp(grid.log_joint, axis=0)
         return np.vstack([residuals, np.sqrt(2 * np.maximum(price, 0))])
 
     def chances(self, modelled: Floats, kind: str, without: Target | None = None) -> Floats:
         """(τ, draw): the posterior of one kind's τ given each draw, perhaps but for one row."""
         rows = [i for i, x in enumerate(self._shares) if kind_of(x) == kind and x is not without]
-        places = np.flatnonzero(self._binomial)[rows]
+        places = np.flatnonzero(self._surveys)[rows]
         others = SurveyError([self._shares[i] for i in rows])
         log_joint = others._grid(modelled[places]).log_joint.sum(axis=1)
         return np.asarray(softmax(log_joint if rows else log_joint + _LOG_PRIOR[:, 0], axis=0))

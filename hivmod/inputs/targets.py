@@ -30,6 +30,8 @@ _NOT_LITERAL = ("sex", "unit", "ci")
 _FRENCH = {"indicateur": "indicator", "annee": "year", "estimation": "estimate"}
 _YES, _NO = ("yes", "true", "1", "oui", "vrai"), ("no", "false", "0", "non", "faux")
 # A 95% confidence interval is this many standard errors wide.
+# In the likelihood, with no error between surveys added.
+WHOLE = "whole"
 _CI_WIDTH = 2 * 1.959964
 
 
@@ -162,7 +164,7 @@ def _years(row: Row, years: range) -> tuple[int, int]:
 def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     n, positives = _count(row, "n"), _count(row, "positives")
     design_effect = row.optional("design_effect")
-    asked = row.choice("likelihood", (*_YES, *_NO), default="")
+    asked = row.choice("likelihood", (*_YES, *_NO, WHOLE), default="")
     if n is not None and (n == 0 or not is_share):
         raise row.error("n", "must be above 0, and goes only with an indicator that is a share.")
     if design_effect is not None and (
@@ -196,7 +198,9 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     term = None
     if asked not in _NO and n is not None and target.estimate is not None:
         term = Term("binomial", target.estimate, n / (design_effect or 1))
-    elif asked in _YES or (not asked and is_share and not target.screens and target.ci_high):
+    elif asked in (*_YES, WHOLE) or (
+        not asked and is_share and not target.screens and target.ci_high
+    ):
         term = term_of_interval(target, is_share)
         if term is None:
             raise InputError(
@@ -207,7 +211,7 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
             f"{row.where}: nothing to fit. Give lower and upper, or an estimate with n, or an "
             "estimate and its interval with likelihood = yes; or set role to check."
         )
-    return replace(target, term=term)
+    return replace(target, term=term, is_whole=asked == WHOLE)
 
 
 def term_of_interval(target: Target, is_share: bool) -> Term | None:

@@ -41,6 +41,8 @@ class Target:
     lower: float | None = None
     upper: float | None = None
     term: Term | None = None
+    # Whether its n or interval is its whole error, as a modelled estimate's is.
+    is_whole: bool = field(default=False, kw_only=True)
     # None of these changes a fit.
     row: int = field(default=0, compare=False)
     source: str = field(default="", compare=False)
@@ -82,4 +84,4 @@ class Target:
     @property
     def identity(self) -> str:
         """Everything that matters to a result. Targets are kept in this order, not the file's."""
-        return repr((self.last_year, *astuple(self)[:-5]))
+        return repr((self.last_year, *astuple(self)[:-6])) + " whole" * self.is_whole

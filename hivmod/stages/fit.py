@@ -21,58 +21,24 @@ from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.precision import with_precision
 from hivmod.calibration.weighing.updating import Earlier
 from hivmod.digests import digest, file_digest
-from hivmod.errors import HivmodError, IncompleteError, InputError
-from hivmod.inputs.options import REPLICATED, FitOptions
+from hivmod.errors import HivmodError, IncompleteError
+from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.settings import Setting
-from hivmod.models.abilities import HasJointPrior
-from hivmod.reading.documents import validated
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
+from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_posterior, current_verdict
-from hivmod.stages.common.opening import edited_defaults
 from hivmod.stages.common.replicating import replicated
 from hivmod.stages.common.searching import search_summary
 from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.fingerprint import code_fingerprint
-from hivmod.store.folder import Record, RunFolder, last_fit
+from hivmod.store.folder import RunFolder, last_fit
 from hivmod.store.samples import Stock, read_samples, take_stock
 from hivmod.store.tables import write_table
 
 log = logging.getLogger(__name__)
-
-USUAL_KEEP = 1000
-
-
-def fit_options(
-    setting: Setting, record: Record, asked: Mapping[str, Any], seed: int | None
-) -> dict[str, Any]:
-    """What is asked for, over the setting's defaults; if nothing is, the last fit's options."""
-    defaults, last = setting.fit.model_dump(), last_fit(record)
-    if last and not asked and seed is None and not edited_defaults(last["defaults"], defaults):
-        return dict(last["options"])
-    if asked.get("method", setting.fit.method) != setting.fit.method:
-        defaults["keep"] = None
-    options = validated(FitOptions, {**defaults, **asked}, "")
-    if options.method != "top" and options.keep is None:
-        options = options.model_copy(update={"keep": USUAL_KEEP})
-    if record["sample"]["method"] == "none" and options.method in ("top", "imis"):
-        raise InputError(
-            f"--method {options.method} needs screened draws, and this setting has none. Use "
-            "laplace, resample, smc or hmc."
-        )
-    if options.method in (*REPLICATED, "imis", "laplace") and all(
-        prior.fixed for prior in setting.priors.values()
-    ):
-        raise InputError(f"--method {options.method} needs a parameter that is not fixed.")
-    if options.method in ("laplace", "hmc") and any(
-        prior.kind == "discrete" and not prior.fixed for prior in setting.priors.values()
-    ):
-        raise InputError(f"--method {options.method} cannot fit a discrete parameter. Use smc.")
-    if options.method == "hmc" and isinstance(setting.model, HasJointPrior):
-        raise InputError("--method hmc cannot fit a model with a joint prior. Use smc.")
-    return options.model_dump() | {"seed": record["seed"] if seed is None else seed}
 
 
 def fit(
@@ -87,6 +53,8 @@ def fit(
     """Write the posterior, unless it is up to date. Returns the fit's summary and verdict."""
     record = folder.record()
     options = fit_options(setting, record, asked, seed)
+    for warning in surprises(setting, record, asked, options):
+        log.warning("%s", warning)
     stock = take_stock(folder, record)
     if stock.to_do and not (allow_incomplete and stock.done):
         raise IncompleteError(incomplete_message(folder, stock))
@@ -98,6 +66,7 @@ def fit(
         require_fits(folder, record, setting, stock)
         basis = freshness.samples_basis(record, stock)
         summary = _fit(folder, setting, stock, options, basis, context, earlier)
+        summary |= {"update": record["update"]} if "update" in record else {}
         models = entry.get("models", []) + [code_fingerprint(type(setting.model))] * changed
         entry = {
             "options": options,
@@ -287,10 +256,6 @@ def _checked(problem: Problem, estimate: Estimate) -> tuple[pd.DataFrame, dict[s
     if isinstance(problem.likelihood, SurveyError):
         modelled = problem.modelled(check.values[:, kept])
         summary["survey_error"] = problem.likelihood.summary(modelled, estimate.weights)
-        if not summary["survey_error"]:
-            warnings.append(
-                "survey_error changes nothing: no fitted share has an n or an interval."
-            )
     if not error <= LARGE_ERROR:
         summary["fine_step_error"] = problem.fine_error(
             estimate.parameters[:: 1 + len(table) // 256]

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hivmod.inputs.options import FitOptions
 from hivmod.stages.common.context import Context
-from hivmod.stages.common.opening import Request, opened
-from hivmod.stages.fit import fit, fit_options
+from hivmod.stages.common.fit_options import fit_options
+from hivmod.stages.common.opening import Request, opened, planned_record
+from hivmod.stages.fit import fit
 from hivmod.stages.report import report
 from hivmod.stages.sample import sample
 from hivmod.stages.scenario import Impacts, scenario
@@ -17,8 +19,10 @@ def run(
 ) -> tuple[dict[str, Any], Impacts]:
     """The fit's summary, and the impacts of the setting's scenarios."""
     setting = request.setting
-    with opened(folder, request) as record:
-        fit_options(setting, record, fitting or {}, None)  # A slip should not wait for the search.
+    # A slip should not wait for the search.
+    options = fit_options(setting, planned_record(folder, request), fitting or {}, None)
+    del options["seed"]
+    with opened(folder, request, fit=FitOptions(**options)) as record:
         sample(folder, record, setting, context)
         summary = fit(folder, setting, fitting or {}, context)
         context.workers.preload("hivmod.report.page")

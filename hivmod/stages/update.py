@@ -14,13 +14,13 @@ from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.weighing.updating import Earlier
 from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting, build_setting, load_setting
-from hivmod.models.evidence import Target
 from hivmod.reading.files import InputFile
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import require_same_likelihoods
+from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_verdict
-from hivmod.stages.common.opening import Request, opened, reopened
-from hivmod.stages.fit import fit, fit_options
+from hivmod.stages.common.opening import Request, given, opened, reopened
+from hivmod.stages.fit import fit
 from hivmod.stages.init.draft import targets_csv
 from hivmod.stages.sample import sample
 from hivmod.store import freshness
@@ -75,22 +75,41 @@ def _update(
     with reopened(old) as before:
         record = old.record()
         setting, stock = with_table(before, table), take_stock(old, record)
-        # The old fit's options hold unless others are asked for.
-        options = dict(last_fit(record).get("options", {}))
-        old_seed = options.pop("seed", None)
-        seed = old_seed if seed is None else seed
-        if asked.get("method", options.get("method")) != options.get("method"):
-            options.pop("keep", None)
-        options |= asked
-        fit_options(setting, record, options, seed)
+        setting, seed = _with_options(setting, record, asked, seed)
         is_wider = _loosened(before, setting)
-        with opened(new, Request(setting, record["seed"], record["sample"])) as made:
+        with opened(new, Request(setting, record["seed"], record["sample"])):
+            with new.editing() as made:
+                made["update"] = {"of": str(old), **_changed_rows(before, setting)}
             with context.here():
                 earlier = None if is_wider else _earlier(old, record, before, stock)
                 if not is_wider:
                     _carry_fits(old, before, stock, new, made, problem_for(setting.source))
             sample(new, made, setting, context)
-            return setting, fit(new, setting, options, context, seed, earlier=earlier)
+            return setting, fit(new, setting, {}, context, seed, earlier=earlier)
+
+
+def _with_options(
+    setting: Setting, record: Record, asked: Mapping[str, Any], seed: int | None
+) -> tuple[Setting, int]:
+    """With the old run's options, and any that are asked for, as its own; and the fit's seed."""
+    options = dict(last_fit(record).get("options", {}))
+    old_seed = options.pop("seed", None)
+    if asked.get("method", options.get("method")) != options.get("method"):
+        options.pop("keep", None)
+    options = fit_options(setting, record, {**options, **asked}, old_seed if seed is None else seed)
+    for warning in surprises(setting, record, asked, options):
+        log.warning("%s", warning)
+    seed, source = options.pop("seed"), setting.source
+    sample = source.document.get("sample", {}) | record["sample"]
+    document = source.document | {"sample": sample, "fit": given(**options)}
+    found = build_setting(replace(source, document=document, origins=()))
+    return replace(found, warnings=setting.warnings), seed
+
+
+def _changed_rows(before: Setting, setting: Setting) -> dict[str, list[str]]:
+    added = [x.label for x in setting.targets if x not in before.targets]
+    gone = [x.label for x in before.targets if x not in setting.targets]
+    return {"added": added, "dropped": [x for x in gone if x not in added]}
 
 
 def with_table(before: Setting, table: str) -> Setting:
@@ -102,40 +121,32 @@ def with_table(before: Setting, table: str) -> Setting:
             "files, and use `hivmod run --dated`."
         )
     setting = load_setting(before.source.path, table)
-    then, now = (Counter(x.identity for x in one.targets) for one in (before, setting))
-    if then & now:
-        added = [x for x in setting.targets if x.identity in now - then]
-        gone = [x for x in before.targets if x.identity in then - now]
-        if not added and not gone:
+    if set(setting.targets) & set(before.targets):
+        added, dropped = _changed_rows(before, setting).values()
+        if Counter(setting.targets) == Counter(before.targets):
             raise InputError(f"{table}: holds just the targets that the run already has.")
-        lost = [x for x in gone if x.label not in {row.label for row in added}]
-        if len(lost) > len(before.targets) / 2:
+        if len(dropped) > len(before.targets) / 2:
             raise InputError(
-                f"{table}: repeats some of the run's rows, but lacks {len(lost)} of its "
+                f"{table}: repeats some of the run's rows, but lacks {len(dropped)} of its "
                 f"{len(before.targets)}. Give the new rows alone, or the whole table."
             )
         log.info(
-            "%s replaces the run's table. New or changed: %s.", table, _labels(added) or "none"
+            "%s replaces the run's table. New or changed: %s.", table, listed(added or ["none"])
         )
-        if lost:
-            log.warning(
-                "%s lacks rows that the run had, which are dropped: %s.", table, _labels(lost)
-            )
         return setting
-    if twins := [x for x in setting.targets if x.label in {row.label for row in before.targets}]:
+    surveyed = {measure for x in before.targets for measure in x.measures}
+    if twins := [x for x in setting.targets if surveyed.intersection(x.measures)]:
         raise InputError(
             f"{table}: it is unclear whether {listed([x.place for x in twins])} should replace the "
             f"run's own or join them. Edit a copy of {before.source.targets.name}, and give that."
         )
-    log.info("%s is added to the run's table: %s.", table, _labels(setting.targets))
+    log.info(
+        "%s is added to the run's table: %s.", table, listed([x.label for x in setting.targets])
+    )
     rows = [x for one in (before, setting) for x in sorted(one.targets, key=lambda x: x.row)]
     both = InputFile(f"{table}, joined to the run's targets.csv", targets_csv(rows))
-    joined = build_setting(replace(setting.source, targets=both, origins=(), other_targets=None))
+    joined = build_setting(replace(setting.source, targets=both, other_targets=None))
     return replace(joined, warnings=setting.warnings)
-
-
-def _labels(targets: list[Target]) -> str:
-    return listed([x.label for x in targets]) if targets else ""
 
 
 def _limits(setting: Setting) -> dict[Any, tuple[float, float]]:

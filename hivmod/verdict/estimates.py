@@ -21,8 +21,8 @@ FALSE_ALARMS = 0.01
 FAR, GROSS = 1.25, 5.0
 # One gross miss is a problem, and so is this share of the estimates being far off.
 MANY_FAR = 0.2
-# A factor in the odds at which a kind of survey tells the fit little.
-WIDE = 1.5
+# Factors in the odds at which a kind of survey tells the fit little, and next to nothing.
+WIDE, IGNORED = 1.5, 2.5
 _TAIL = 0.025
 
 
@@ -189,7 +189,7 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
         worst = _named(fit, outside)
         return Check(topic, PROBLEM, f"{counted} Most are missed: {worst}. {advice}")
     remedy = "a design_effect weakens a survey"
-    if "survey_error" not in fit.summary:
+    if "survey_error" not in fit.summary and not any(x.target.is_whole for x in outside):
         remedy += ", and `hivmod fit --survey-error` allows for differences between them all"
     if far or _is_too_many(missed, stated) or any(x.tail(FAR) < _TAIL for x in outside):
         return Check(
@@ -209,6 +209,12 @@ def _between_surveys(spreads: Mapping[str, Mapping[str, float]]) -> Check:
     finding = f"Beyond sampling error, surveys' odds are typically off by a factor of {named}."
     if factors[0] < WIDE:
         return Check("Error between surveys", OK, finding)
+    if factors[0] >= IGNORED:
+        advice = (
+            "The fit all but ignores the first kind. Check those rows, and the priors and other "
+            "rows that they conflict with; to hold the fit to one, set its likelihood to whole."
+        )
+        return Check("Error between surveys", PROBLEM, f"{finding} {advice}")
     advice = "Such rows say little, or the model cannot follow them: look at the report's figures."
     return Check("Error between surveys", NOTE, f"{finding} {advice}")
 

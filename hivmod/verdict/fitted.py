@@ -41,7 +41,7 @@ class Fitted:
 
     def extra_variance(self, target: Target) -> Floats:
         """Of a survey's log odds, by draw. Its own row has no say, or it would excuse itself."""
-        if "survey_error" not in self.summary:
+        if "survey_error" not in self.summary or target.is_whole:
             return np.zeros(len(self.weights))
         likelihood, modelled = self._surveys
         return np.asarray(SPREADS**2 @ likelihood.chances(modelled, kind_of(target), target))

@@ -1,6 +1,7 @@
 """Data that a method gives no weight."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from hivmod.inputs.settings import Setting
 from hivmod.models.evidence import Target
@@ -26,6 +27,15 @@ def by_method(setting: Setting, method: str, keep: int | None, fits: int | None)
         f'{len(scored)} row{"s" * (len(scored) > 1)}: {_rows(scored)}. Set method = "smc" under '
         "[fit], or run `hivmod fit --method smc`.",
     )
+
+
+def by_update(update: Mapping[str, Any]) -> Iterator[Check]:
+    if dropped := update.get("dropped"):
+        finding = (
+            f"The table that updated {update['of']} lacks rows that it had, which are dropped: "
+            f"{listed(dropped)}. To keep them, give the new rows alone."
+        )
+        yield Check(TOPIC, NOTE, finding)
 
 
 def by_row(setting: Setting) -> Iterator[Check]:

@@ -15,6 +15,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
     of_data = [
         *estimates(fit),
         *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
+        *ignored.by_update(summary.get("update", {})),
         *ignored.by_row(setting),
         *plausibility.units(setting),
         *limits.placeholders(setting),

@@ -108,7 +108,7 @@ def test_the_verdict_allows_for_it_and_the_option_lasts(sis):
     grades = {x["topic"]: x["grade"] for x in found["checks"]}
     assert grades["Fit to the data"] == "ok"
     assert "Error between surveys" in grades
-    assert "survey_error" in as_json("fit", "run")
+    assert "survey_error" in as_json("fit", "run", "--keep", 300)
     edit(sis, "keep = 500", "keep = 500\nsurvey_error = true")
     hivmod("sample", sis, "--out", "run")
     assert "survey_error" not in as_json("fit", "run", "--no-survey-error")
@@ -121,7 +121,7 @@ def test_a_gross_slip_is_not_taken_for_error_between_surveys(sis, slip):
     discordant(sis, f"prevalence,all,2009,{slip},800\n")
     hivmod("sample", sis, "--out", "run")
     found = as_json("fit", "run", "--survey-error")
-    [finding] = [x["finding"] for x in found["checks"] if x["grade"] == "problem"]
+    finding = next(x["finding"] for x in found["checks"] if x["grade"] == "problem")
     assert "2009 (row 14)" in finding
 
 
@@ -139,3 +139,32 @@ def test_a_fit_stored_without_the_option_is_not_made_again(sis):
         del record["stages"]["fit"][part]["survey_error"]
     write("run/run.json", json.dumps(record))
     assert as_json("fit", "run")["draws"] == 7
+
+
+def test_a_row_whose_error_is_whole_gets_none_added(sis):
+    header = "indicator,population,year,estimate,ci_low,ci_high,likelihood\n"
+    rows = "prevalence,all,2000,0.05,0.04,0.06,{}\nprevalence,all,2010,0.3,0.28,0.32,whole\n"
+    write(sis.parent / "targets.csv", header + rows.format("yes"))
+    targets, at = load_setting(sis).targets, np.array([[0.05, 0.05], [0.3, 0.2]])
+    plain = Likelihood([x.term for x in targets]).total(at)
+    assert np.diff(SurveyError(targets).total(at)) == pytest.approx(np.diff(plain))
+    write(sis.parent / "targets.csv", header + rows.format("whole"))
+    hivmod("sample", sis, "--out", "run")
+    assert "changes nothing" in hivmod("fit", "run", "--survey-error").stderr
+
+
+def test_a_lone_survey_that_the_fit_sets_aside_is_a_problem(sis):
+    discordant(sis)
+    rows = "prevalence,all,2010,,,0.15,0.2\nprevalence,all,2012,0.65,12000,,\n"
+    write(sis.parent / "targets.csv", f"indicator,population,year,estimate,n,lower,upper\n{rows}")
+    hivmod("sample", sis, "--out", "run")
+    grades = {x["topic"]: x["grade"] for x in as_json("fit", "run", "--survey-error")["checks"]}
+    assert grades["Error between surveys"] == "problem"
+
+
+def test_more_effort_carries_on_the_last_method_and_other_changes_are_said(fitted):
+    hivmod("fit", fitted, "--method", "smc", "--replicates", 2, "--effort", 0.1)
+    found = as_json("fit", fitted, "--effort", 0.2)
+    assert (found["method"], found["replicates"]) == ("smc", 2)
+    assert "last fit was by smc" in hivmod("fit", fitted, "--keep", 100).stderr
+    assert "--effort changes nothing" in hivmod("fit", fitted, "--effort", 2).stderr

@@ -47,6 +47,7 @@ def test_an_update_starts_from_the_old_posterior_and_reaches_the_new_one(sis, me
     if method == "smc":
         assert found.attrs["log_evidence"] == pytest.approx(log_evidence, abs=0.2)
     assert contents("old") == before
+    assert load_setting("new/inputs").fit.method == method
     pd.testing.assert_frame_equal(api.fit("new", jobs=1), found)
     assert as_json("status", "new")["verdict"] == found.attrs["verdict"] != "problem"
 
@@ -92,7 +93,7 @@ def test_what_cannot_be_meant_is_refused_and_dropped_rows_are_named(fitted, sis)
 
     whole, twin = (
         sis.parent / "targets.csv",
-        write("twin.csv", HEADER + "prevalence,all,2010,0.25,90,,\n"),
+        write("twin.csv", HEADER + "prevalence,all,2010-11,0.25,90,,\n"),
     )
     assert "go together" in refusal("fit", fitted, "--targets", twin)
     assert "Name a new folder" in refused(twin, fitted)
@@ -104,10 +105,8 @@ def test_what_cannot_be_meant_is_refused_and_dropped_rows_are_named(fitted, sis)
     assert "lacks 2 of its 3" in refused("part.csv")
     assert not Path("new").exists()
     edit(whole, "prevalence,all,,2015,0.3,,,,check,Made up for the example\n", "")
-    assert (
-        "dropped: prevalence all 2015"
-        in hivmod("fit", fitted, "--targets", whole, "--out", "new").stderr
-    )
+    found = as_json("fit", fitted, "--targets", whole, "--out", "new")
+    assert any("dropped: prevalence all 2015" in x["finding"] for x in found["checks"])
 
 
 @pytest.mark.parametrize("name", ["senegal", "cote-divoire-2017", "yaounde", "cotonou"])

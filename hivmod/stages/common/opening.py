@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 from hivmod.batch.chunks import Plan
 from hivmod.digests import digest
 from hivmod.errors import InputError
-from hivmod.inputs.options import SampleOptions
+from hivmod.inputs.options import FitOptions, SampleOptions
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
@@ -108,8 +108,13 @@ def planned_record(folder: RunFolder, request: Request) -> Record:
 
 
 @contextmanager
-def opened(folder: RunFolder, request: Request, shared: bool = False) -> Iterator[Record]:
-    """Create the run, or extend it. Any number of shards may share it; other commands may not."""
+def opened(
+    folder: RunFolder, request: Request, shared: bool = False, fit: FitOptions | None = None
+) -> Iterator[Record]:
+    """Create the run, or extend it. Any number of shards may share it; other commands may not.
+
+    `fit` is how it will be fitted, if not as the setting says.
+    """
     setting = request.setting
     defaults = [file for file, _ in load_scenarios(setting, setting.results.scenarios)]
     planned_record(folder, request)
@@ -122,7 +127,8 @@ def opened(folder: RunFolder, request: Request, shared: bool = False) -> Iterato
             folder.write_record(record)
             store_setting(folder, setting, defaults)
         fits = record["sample"].get("fits")
-        early = [] if "fit" in record["stages"] else forewarnings(setting, fits)
+        planned = replace(setting, fit=fit or setting.fit)
+        early = [] if "fit" in record["stages"] else forewarnings(planned, fits)
         for warning in (*setting.warnings, *early):
             log.warning("%s", warning)
         yield record

@@ -50,12 +50,14 @@ def from_country(
     # A download may be newer than the file. But a year that the user chose ends all the data.
     newest = max(date.today().year, year) if last_data_year is None else year
     estimates = read_key_populations(workbook, iso3) if workbook else []
-    targets = [
+    # These are estimates, not surveys, so take no error between surveys.
+    modelled = [
         *country_targets.estimates(draft, file, year),
         *country_groups.key_populations(draft, spectrum, year, estimates, newest),
         *country_targets.programmes(draft, spectrum, year),
-        *country_targets.household_surveys(draft, spectrum),
     ]
+    targets = [replace(x, is_whole=True) for x in modelled]
+    targets += country_targets.household_surveys(draft, spectrum)
     first = source.first_year(file)
     surveyed: ByYear = {}
     if surveys:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hivmod.inputs import bundled
 from hivmod.inputs.downloads import Surveys
-from hivmod.inputs.targets import COLUMNS
+from hivmod.inputs.targets import COLUMNS, WHOLE
 from hivmod.models.evidence import Target
 from hivmod.models.parameters import Parameter
 from hivmod.spreadsheets import inert
@@ -66,6 +66,8 @@ def targets_csv(targets: Iterable[Target]) -> bytes:
     """A row with neither a term nor limits is fitted by its own n or interval."""
 
     def likelihood(x: Target) -> str:
+        if x.is_whole:
+            return WHOLE
         return "no" if x.screens and not x.term else "" if x.size else "yes"
 
     rows = [
