@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.problem import Problem
+from hivmod.calibration.surface import Surface
 from hivmod.calibration.weighing import smc
 from hivmod.calibration.weighing.cloud import Cloud, Demand
 from hivmod.inputs.settings import load_setting
@@ -41,8 +42,9 @@ def repeat(seed, particles=250):
     observed = rng.binomial(SURVEY_SIZE, true_values) / SURVEY_SIZE
     problem.likelihood = Likelihood([Term("binomial", share, SURVEY_SIZE) for share in observed])
     cloud = Cloud(z, problem.log_likelihood(z))
+    surface = Surface(problem)
     while not cloud.finished:
-        cloud = smc.next_stage(problem, cloud, rng, Demand(0, effort=0.3, particles=particles))
+        cloud = smc.next_stage(problem, cloud, rng, Demand(0, particles, 0.3, particles), surface)
     values = problem.modelled(problem.run(problem.prior.from_normal(cloud.z))[1]).T
 
     def covered(draws, true):
