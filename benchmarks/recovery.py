@@ -44,7 +44,9 @@ def repeat(seed, particles=250):
     cloud = Cloud(z, problem.log_likelihood(z))
     surface = Surface(problem)
     while not cloud.finished:
-        cloud = smc.next_stage(problem, cloud, rng, Demand(0, particles, 0.3, particles), surface)
+        cloud = smc.next_stage(
+            problem, cloud, rng, Demand(particles, particles, 0.3, particles), surface
+        )
     values = problem.modelled(problem.run(problem.prior.from_normal(cloud.z))[1]).T
 
     def covered(draws, true):
