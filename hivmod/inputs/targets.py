@@ -29,9 +29,9 @@ _OPTIONAL = (
 _NOT_LITERAL = ("sex", "unit", "ci")
 _FRENCH = {"indicateur": "indicator", "annee": "year", "estimation": "estimate"}
 _YES, _NO = ("yes", "true", "1", "oui", "vrai"), ("no", "false", "0", "non", "faux")
-# A 95% confidence interval is this many standard errors wide.
 # In the likelihood, with no error between surveys added.
 WHOLE = "whole"
+# A 95% confidence interval is this many standard errors wide.
 _CI_WIDTH = 2 * 1.959964
 
 

@@ -16,7 +16,6 @@ from hivmod.analysis.replay import Replay, Replayer
 from hivmod.atomic import write_bytes
 from hivmod.batch.workers import Task
 from hivmod.errors import InputError
-from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
@@ -24,6 +23,7 @@ from hivmod.models.abilities import HasLifeTable, HasReference
 from hivmod.report.results import KIND, Results, ScenarioResults
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_sources
+from hivmod.stages.common.fit_options import USED_BY
 from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.stages.life_table import of_runs
 from hivmod.stages.scenario import baseline_kinds, refresh
@@ -229,9 +229,7 @@ def _commands(record: Record) -> list[str]:
         ]
 
     fit = last_fit(record)["options"]
-    used = (dict.fromkeys(REPLICATED, ("replicates", "effort")) | {"imis": ("effort",)}).get(
-        fit["method"], ()
-    )
+    used = [name for name, methods in USED_BY.items() if fit["method"] in methods]
     scenarios = [
         f"inputs/scenarios/{name}.toml"
         for name, entry in record["stages"]["scenarios"].items()

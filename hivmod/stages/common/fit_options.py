@@ -14,7 +14,8 @@ from hivmod.stages.common.opening import edited_defaults
 from hivmod.store.folder import Record, last_fit
 
 USUAL_KEEP = 1000
-_USED_BY = {"effort": (*REPLICATED, "imis"), "replicates": REPLICATED}
+# The methods that use each option that not all do.
+USED_BY = {"replicates": REPLICATED, "effort": (*REPLICATED, "imis")}
 
 
 def fit_options(
@@ -31,7 +32,7 @@ def fit_options(
     if asked.get("method", setting.fit.method) != setting.fit.method:
         defaults["keep"] = None
     if last:
-        needs = [methods for name, methods in _USED_BY.items() if name in asked]
+        needs = [methods for name, methods in USED_BY.items() if name in asked]
         is_meant = any(
             last["options"]["method"] in x and setting.fit.method not in x for x in needs
         )
@@ -65,7 +66,7 @@ def surprises(
     method, was = options["method"], last_fit(record).get("options", options)["method"]
     if was != method and "method" not in asked:
         yield f"The last fit was by {was}; this one is by the setting's method, {method}."
-    for name, methods in _USED_BY.items():
+    for name, methods in USED_BY.items():
         if name in asked and method not in methods:
             yield f"--{name} changes nothing with the method {method}."
     if asked.get("survey_error") and not setting.fit.survey_error:
