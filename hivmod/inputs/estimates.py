@@ -150,7 +150,16 @@ def _number(
     value = row.parsed(column, text, is_count)
     value = unit.scaled(value) if unit else value
     if indicator.is_share:
-        return sign, row.checked_share(column, value)
+        # Mending only the one number that is above 1 would leave the others misread.
+        others = [x for x in MEASURED if x != column and row.text(x)]
+        is_alone = text == row.text(column) and (column == "estimate" or not others)
+        if 1 < value <= 100 and not (is_alone or unit or _is_percentage(text)):
+            raise row.error(
+                column,
+                f"{text} is not a proportion (0 to 1). If the row is in per cent, write % after "
+                "each of its values, or in a column named unit.",
+            )
+        return sign, row.checked_share(column, value, has_unit=bool(unit))
     if value < 0 or (is_count and text.endswith("%")):
         raise row.error(column, f"{row.text(column)} should be a plain number, 0 or more.")
     return sign, value

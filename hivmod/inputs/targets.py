@@ -57,6 +57,13 @@ def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Targ
             table.warnings.extend(_doubts(row, target))
             if (twin := targets.setdefault(target, target)) is not target:
                 table.warnings.append(f"{row.where}: repeats row {twin.row}; both count.")
+    if table.problems and table.header.unread and not table.columns & {"estimate", "positives"}:
+        table.problems.insert(
+            0,
+            f"{file.name}: no column is headed estimate, and these are not read: "
+            f"{', '.join(repr(x[:60]) for x in table.header.unread)}. If one holds the estimates, "
+            "head it 'estimate', or 'estimate (%)' if they are in per cent.",
+        )
     table.problems.extend(_contradictions(file.name, found))
     table.raise_problems()
     return sorted(found, key=lambda target: target.identity), list(dict.fromkeys(table.warnings))
@@ -201,6 +208,8 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
     elif asked in (*_YES, WHOLE) or (
         not asked and is_share and not target.screens and target.ci_high
     ):
+        if target.estimate is None:
+            raise InputError(f"{row.where}: has no estimate to fit.")
         term = term_of_interval(target, is_share)
         if term is None:
             raise InputError(

@@ -44,7 +44,9 @@ def parse_number(text: str, marks: frozenset[str] = frozenset(), is_count: bool 
     if _EITHER.fullmatch(digits) and not (exponent or percent):
         mark = digits[-4]
         if is_count or (marks != {","} if mark == "," else marks == {","}):
-            decimal = f"{digits.replace(',', '.')}0"
+            # With three decimals it would be just as ambiguous.
+            decimal = digits.replace(",", ".")
+            decimal = decimal.rstrip("0").rstrip(".") if decimal.endswith("0") else f"{decimal}0"
             raise ValueError(f"is ambiguous: write {digits.replace(mark, '')} or {decimal}")
     # Decimal arithmetic makes 2.5% exactly the float that 0.025 gives.
     value = float(Decimal(sign + _without_grouping(digits) + exponent).scaleb(-2 if percent else 0))

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from hivmod.errors import InputError, unknown
-from hivmod.reading.cells import Exact, Faulty, cell_name, column_letters
+from hivmod.reading.cells import Exact, Faulty, Percentage, cell_name, column_letters
 from hivmod.reading.files import InputFile
 from hivmod.reading.grids import grids
 from hivmod.reading.headers import Columns, Header, find_header, header_problems
@@ -94,12 +94,12 @@ class Row:
         value = self.optional(column)
         return None if value is None else self.checked_share(column, value)
 
-    def checked_share(self, column: str, value: float) -> float:
+    def checked_share(self, column: str, value: float, has_unit: bool = False) -> float:
         if not 0 <= value <= 1:
-            hint = ""
-            if 1 < value <= 100:
+            cell, hint = self.text(column), ""
+            if 1 < value <= 100 and not (has_unit or "%" in cell or isinstance(cell, Percentage)):
                 hint = f" If it is a percentage, write {value:g}% or {value / 100:g}."
-            raise self.error(column, f"{self.text(column)} is not a proportion (0 to 1).{hint}")
+            raise self.error(column, f"{cell} is not a proportion (0 to 1).{hint}")
         return value
 
     def choice(self, column: str, valid: Sequence[str], default: str | None = None) -> str:

@@ -182,12 +182,11 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
     gross = [x for x in rows if x.is_off(GROSS, len(rows))]
     far = _worst_first([x for x in rows if x in gross or x.is_off(FAR, len(rows))])
     if gross or len(far) >= MANY_FAR * max(stated, 1):
-        return Check(
-            topic, PROBLEM, f"{counted} Far off in most draws: {_named(fit, far)}. {advice}"
-        )
+        # A vague fit's intervals cover even these, so a count of those inside would reassure.
+        return Check(topic, PROBLEM, f"Far off in most draws: {_named(fit, far)}. {advice}")
     if missed > stated / 2 and _is_too_many(missed, stated):
         worst = _named(fit, outside)
-        return Check(topic, PROBLEM, f"{counted} Most are missed: {worst}. {advice}")
+        return Check(topic, PROBLEM, f"Most estimates are missed: {worst}. {counted} {advice}")
     remedy = "a design_effect weakens a survey"
     if "survey_error" not in fit.summary and not any(x.target.is_whole for x in outside):
         remedy += ", and `hivmod fit --survey-error` allows for differences between them all"

@@ -63,7 +63,9 @@ def slips_of_unit(problem: Problem, values: Floats) -> Iterator[str]:
 def implausible(setting: Setting) -> Iterator[tuple[str, str]]:
     """A grade and a sentence for each doubtful row. It takes no run of the model."""
     begun = origin(setting)
-    tables = [setting.targets, begun.setting.targets if begun else []]
+    tables = {"a like row": setting.targets}
+    if begun:
+        tables[f"a like row of the bundled setting {begun.setting.name}"] = begun.setting.targets
     for target in setting.targets:
         if (term := target.term) and term.family == "binomial" and term.spread < 2:
             yield (
@@ -77,13 +79,11 @@ def implausible(setting: Setting) -> Iterator[tuple[str, str]]:
         if found := _beyond_experience(setting, target):
             yield found[0] if target.fitted else NOTE, f"{target.place}: {found[1]}"
             continue
-        for near in filter(None, (_nearest_peer(setting, target, x) for x in tables)):
-            if hint := unit_hint(setting, target, near):
-                yield (
-                    NOTE,
-                    f"{target.place}: {typical(target):g} is far from {near:g} in a like row; "
-                    f"{hint}",
-                )
+        for whose, rows in tables.items():
+            near = _nearest_peer(setting, target, rows)
+            if near and (hint := unit_hint(setting, target, near)):
+                gap = f"{typical(target):g} is far from {near:g} in {whose}"
+                yield NOTE, f"{target.place}: {gap}; {hint}"
                 break
 
 

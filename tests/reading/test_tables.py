@@ -149,6 +149,10 @@ HEADER = "indicator,population,age,year,estimate,n,lower,upper\n"
             r"row 2, column estimate: 12\.5 is not a proportion.*12\.5% or 0\.125",
         ),
         ('prevalence,fsw,,2010,0.1,"1,234",0,1', "column n: '1,234' is ambiguous"),
+        ("prevalence,fsw,,2010,0.1,1.200,0,1", r"ambiguous: write 1200 or 1\.2\.$"),
+        ('prevalence,fsw,,2010,"0,9 (0,5-1,9)",,,', "1,9 is not a proportion.*each of its values"),
+        ("prevalence,fsw,,2010,0.9,,0.5,1.9", "1.9 is not a proportion.*each of its values"),
+        ("prevalence,fsw,,2010,150%,100,,", r"150% is not a proportion \(0 to 1\)\.$"),
         ("infections,all,,2010,18.100,,0,50000", "column estimate: '18.100' is ambiguous"),
         ("prevalance,fsw,,2010,0.1,100,0,1", "Did you mean 'prevalence'"),
         ("prevalence,fws,,2010,0.1,100,0,1", "Did you mean 'fsw'"),
@@ -165,6 +169,12 @@ HEADER = "indicator,population,age,year,estimate,n,lower,upper\n"
 def test_a_bad_row_is_named(row, message):
     with pytest.raises(InputError, match=message):
         targets(HEADER + row)
+
+
+def test_estimates_under_an_unknown_header_are_named():
+    table = "Indicateur;Population;Année;Prévalence (%);IC 95%;Effectif\n"
+    with pytest.raises(InputError, match=r"(?s)not read: 'Prévalence \(%\)'.*has no estimate"):
+        targets(table + "prevalence;fsw;2010;0,9;0,5-0,95;300")
 
 
 def test_a_misspelt_column_is_not_taken_for_an_extra_one():

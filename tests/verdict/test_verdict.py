@@ -78,7 +78,7 @@ def test_false_alarms_are_rare_and_a_wrong_unit_is_always_caught(sis):
         if repeat < 4:
             rows[2] = rows[2].replace(",300", "%,300")
             found = fit(sis, HEADER + "\n".join(rows), f"wrong{repeat}", 10_000)
-            assert "Far off" in findings(found, "problem")["Fit to the data"]
+            assert findings(found, "problem")["Fit to the data"].startswith("Far off")
     assert "problem" not in sound
 
 
@@ -124,7 +124,11 @@ def test_the_papers_settings_draw_no_forewarning(name):
     [
         ("senegal", "percent-without-sign.csv", ["(row 2): 0.4 is read as 40%", "(row 3): 1.4 is"]),
         ("dakar", "incidence-per-100.csv", ["(row 3): 2.4 is read as", "per 100 or per 1000"]),
-        ("senegal", "prevalence,all,2017,0.25,9000,,", ["0.25 is far from", "is its unit %?"]),
+        (
+            "senegal",
+            "prevalence,all,2017,0.25,9000,,",
+            ["0.25 is far", "setting senegal; is its unit %"],
+        ),
         ("mali", "infections,all,2018,5.2,,3,9", ["is its unit thousands?"]),
     ],
 )
