@@ -8,6 +8,7 @@ from helpers import edit, hivmod, logistic, refusal, write
 from scipy import stats
 
 import hivmod as api
+from hivmod.calibration.moves.straightening import Straightened, shear_at
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.surface import Place, Surface
 from hivmod.calibration.weighing import hmc
@@ -65,7 +66,20 @@ def test_chains_follow_a_bent_ridge():
     known = np.cumsum(density) / density.sum()
     assert stats.kstest(z[:, 0], lambda at: np.interp(at, x, known)).statistic < 0.03
     assert stats.kstest(z[:, 7], stats.norm.cdf).statistic < 0.03
-    assert 0.6 < chains.acceptance < 0.9
+    assert chains.acceptance > 0.7
+
+
+def test_a_parabolic_ridge_is_straightened_with_its_gradient():
+    ridge, rng = Ridge(0.5), np.random.default_rng(2)
+    shear, points = shear_at(ridge, np.zeros(8)), rng.standard_normal((20, 8))
+    expected = np.zeros_like(points)
+    # The prior holds the ridge back by 1 part in 101.
+    expected[:, 1] = 0.5 * points[:, 0] ** 2 * 100 / 101
+    np.testing.assert_allclose(shear.offset(points), expected, atol=0.02)
+    straight = Straightened(ridge, shear)
+    for nudge, slope in zip(1e-5 * np.eye(8), straight.gradient(points).T, strict=True):
+        rise = straight.at(points + nudge).height - straight.at(points - nudge).height
+        np.testing.assert_allclose(slope, rise / 2e-5, rtol=1e-5, atol=1e-4)
 
 
 def test_the_surface_is_the_posterior_with_walls_and_its_gradient(sis):

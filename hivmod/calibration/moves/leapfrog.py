@@ -7,6 +7,9 @@ import numpy as np
 from hivmod.arrays import Floats
 from hivmod.calibration.surface import Place
 
+# How far the metric lies from the tight one towards the loose one.
+_LOOSENESS = 0.75
+
 
 class Sloping(Protocol):
     def at(self, z: Floats) -> Place: ...
@@ -25,12 +28,13 @@ def metric_of(curvatures: Floats) -> Metric:
     """From the curvature at several points.
 
     Along a bent ridge, the mean curvature is far too tight and the mean of its inverses too loose
-    for a stable step. Their geometric mean is the best compromise between the two.
+    for a stable step. The metric lies between them, geometrically.
     """
     tight = np.linalg.inv(np.linalg.cholesky(curvatures.mean(axis=0)))
     loose = np.linalg.inv(tight @ curvatures @ tight.T).mean(axis=0)
     variances, axes = np.linalg.eigh(loose)
-    return Metric((axes * variances**0.25).T @ tight, float(variances[-1] ** 0.25))
+    spreads = np.sqrt(variances)
+    return Metric((axes * spreads**_LOOSENESS).T @ tight, float(spreads[-1] ** (1 - _LOOSENESS)))
 
 
 def move(
