@@ -228,5 +228,6 @@ def _not_fitted(fit: Fitted, rows: list[_Compared]) -> Check:
         topic,
         NOTE,
         f"{counted} The farthest: {_named(fit, _outside(rows))}. If you trust those rows, set "
-        "their role to fit.",
+        "their role to fit, unless fitted rows already rest on them, as Spectrum's estimates do on "
+        "household surveys.",
     )
