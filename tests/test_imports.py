@@ -24,7 +24,7 @@ FLOORS = {
     ],
     "hivmod.calibration": [
         {"diagnostics", "likelihood", "priors", "streams", "walls", "__init__"},
-        {"survey_error", "tempering"},
+        {"screener", "survey_error", "tempering"},
         {"problem"},
         {"surface"},
         {"moves"},

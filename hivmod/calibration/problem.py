@@ -1,40 +1,21 @@
-"""A setting as the samplers see it: parameter sets in, agreement with the targets out."""
+"""A setting as the samplers see it: its limits, and the likelihood of draws within them."""
 
 import copy
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from hivmod.arrays import Floats, Ints, Mask
+from hivmod.arrays import Floats, Mask
 from hivmod.calibration.likelihood import Likelihood
-from hivmod.calibration.priors import JointPrior, log_standard_normal
+from hivmod.calibration.priors import log_standard_normal
+from hivmod.calibration.screener import Screener
 from hivmod.calibration.survey_error import SurveyError
-from hivmod.calibration.walls import Walls
-from hivmod.engine.adjoint import Adjoint
-from hivmod.engine.solver import Solver
-from hivmod.engine.system import Parameters
 from hivmod.inputs.settings import Setting, Source, setting_of
-from hivmod.inputs.solvers import Purpose, solver_for
-from hivmod.models.abilities import HasJointPrior, HasMargins
+from hivmod.inputs.solvers import Purpose
+from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import Target
-from hivmod.models.readout import Readout
-
-# Draws run together: enough to hide Python's overhead, few enough to keep memory flat.
-_BATCH = 2048
-# Repacking lanes has a cost, so draws are dropped no more often than this.
-_YEARS_BETWEEN_EXITS = 2.5
-# The distance of a discarded draw, and the most that one measure can add to any other's.
-FARTHEST, _LARGEST_MISS = 1e6, 1e3
-
-# Draws that met the limits until the search's step broke down are rerun with the fine one. Some
-# are recovered as fits. Those that may be fits but break that step too are lost.
-TALLIED = ("rerun", "recovered", "lost")
-# Given the draws still running, some measures and their values, says which draws go on.
-Judge = Callable[[Ints, slice, Floats], Mask]
 
 
 @dataclass(frozen=True)
@@ -54,56 +35,12 @@ class Checked:
         return float(np.fmin(self.error, 1).max())
 
 
-@dataclass(frozen=True)
-class Screening:
-    """Where each draw stopped. Arrays have the draws on their last axis."""
-
-    # The first measure that it missed, or -1 if it passed; and its value there.
-    missed: Ints
-    value: Floats
-    # Whether it stopped with a value that only too long a time step can give.
-    broken: Mask
-    # Of every measure, for the draws that passed.
-    values: Floats
-
-    @property
-    def passed(self) -> Ints:
-        return np.flatnonzero(self.missed < 0)
-
-
-class Problem:
-    """Parameter arrays have a row per draw. Value arrays have a row per measure, in date order."""
+class Problem(Screener):
+    """A point `z` is in coordinates where the prior is a standard normal."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting = setting
-        self.prior = JointPrior(setting.priors)
-        self.targets = [target for target in setting.targets if target.fitted]
-        pairs = [(i, measure) for i, t in enumerate(self.targets) for measure in t.measures]
-        dates = Readout(setting.model, [measure for _, measure in pairs]).known_by
-        pairs = [pairs[i] for i in np.argsort(dates, kind="stable")]
-        self.readout = Readout(setting.model, [measure for _, measure in pairs])
-        # Each measure's target, and its limits.
-        self.owner: Ints = np.array([i for i, _ in pairs])
-        owners = [self.targets[i] for i in self.owner]
-        self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
-        self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
-        self.walls = Walls(self.lower[:, 0], self.upper[:, 0])
-        self.is_limited: Mask = np.isfinite(self.upper[:, 0]) | (self.lower[:, 0] > 0)
-        is_share = [[setting.model.indicators[t.indicator].is_share] for t in owners]
-        self._ceiling = np.where(is_share, 1.001, np.inf)
-        self._solvers: dict[Purpose, Solver] = {}
-        self.tally = Counter[str]()
+        super().__init__(setting)
         self.likelihood = Likelihood([t.term for t in self.targets if t.term])
-
-    @property
-    def dimension(self) -> int:
-        return self.prior.dimension
-
-    def tallying(self) -> Self:
-        """The same problem with a tally of its own, from 0."""
-        twin = copy.copy(self)
-        twin.tally = Counter()
-        return twin
 
     def scoring(self, survey_error: bool) -> Self:
         """The same problem, with or without error between surveys in its likelihood."""
@@ -114,144 +51,6 @@ class Problem:
         twin = copy.copy(self)
         twin.likelihood = likelihood = SurveyError([x for x in self.targets if x.term])
         return twin if likelihood.kinds else self
-
-    def _solver(self, purpose: Purpose) -> Solver:
-        if purpose not in self._solvers:
-            self._solvers[purpose] = solver_for(self.setting, self.readout.series, purpose)
-        return self._solvers[purpose]
-
-    @cached_property
-    def adjoint(self) -> Adjoint:
-        return Adjoint(self._solver(Purpose.SEARCH), self.readout.times.tolist())
-
-    def _named(self, parameters: Floats) -> Parameters:
-        return Parameters(**dict(zip(self.prior.names, parameters.T, strict=True)))
-
-    def discarded(self, parameters: Floats) -> dict[str, Mask]:
-        with np.errstate(all="ignore"):
-            return dict(self.setting.model.discarded(self._named(parameters)))
-
-    def own_margins(self, parameters: Floats) -> Floats:
-        """(reason, draw): how far each draw is from being discarded, if the model says."""
-        model = self.setting.model
-        with np.errstate(all="ignore"):
-            found = model.margins(self._named(parameters)) if isinstance(model, HasMargins) else []
-        return np.reshape(found, (-1, len(parameters)))
-
-    def admissible(self, parameters: Floats) -> Mask:
-        hits = [np.zeros(len(parameters), bool), *self.discarded(parameters).values()]
-        admitted: Mask = ~np.any(hits, axis=0)
-        return admitted
-
-    def inside(self, values: Floats, which: slice = slice(None)) -> Mask:
-        """Which values meet their limits. NaN does not."""
-        return np.isfinite(values) & (values >= self.lower[which]) & (values <= self.upper[which])
-
-    def meets(self, values: Floats, which: slice = slice(None)) -> Mask:
-        """Which draws meet all of them."""
-        return np.asarray(self.inside(values, which).all(axis=0))
-
-    def broken(self, values: Floats, which: slice = slice(None)) -> Mask:
-        """Which draws have an impossible value."""
-        possible = np.isfinite(values) & (values > -1e-6) & (values <= self._ceiling[which])
-        return np.asarray(~possible.all(axis=0))
-
-    def run(
-        self, parameters: Floats, judge: Judge | None = None, step: Purpose = Purpose.SEARCH
-    ) -> tuple[Ints, Floats]:
-        """The draws that reach the end, and their values."""
-        solver, readout = self._solver(step), self.readout
-        exits = self._exits if judge else self._exits[-1:]
-        finished, found = [np.empty(0, np.int64)], [np.empty((len(self.owner), 0))]
-        for first in range(0, len(parameters), _BATCH):
-            batch = solver.start(parameters[first : first + _BATCH])
-            running = np.arange(first, first + batch.size)
-            values = np.empty((0, batch.size))
-            readings, read = None, 0
-            for date in exits:
-                until = int(np.searchsorted(readout.times, date, side="right"))
-                fresh = solver.advance(batch, readout.times[read:until].tolist())
-                offset = read - (0 if readings is None else len(readings))
-                readings = fresh if readings is None else np.concatenate([readings, fresh])
-                due = slice(len(values), int(np.searchsorted(readout.known_by, date, side="right")))
-                values = np.concatenate([values, readout.values(readings, due, offset)])
-                # A count needs the readings of the year before.
-                readings = readings[readout.times[offset:until] > date - 1]
-                read = until
-                go_on = judge(running, due, values[due]) if judge else np.ones(1, bool)
-                if not go_on.all():
-                    running, values, readings = (
-                        running[go_on],
-                        values[:, go_on],
-                        readings[..., go_on],
-                    )
-                    if not len(running) or date == exits[-1]:
-                        break
-                    batch.keep(go_on)
-            if len(running):
-                finished.append(running)
-                found.append(values)
-        return np.concatenate(finished), np.concatenate(found, axis=1)
-
-    @cached_property
-    def _exits(self) -> list[float]:
-        """The dates on which draws may be dropped."""
-        last, exits = float(self.readout.known_by[-1]), list[float]()
-        for date in np.unique(self.readout.known_by[self.is_limited]):
-            if date <= last - 1 and (not exits or date >= exits[-1] + _YEARS_BETWEEN_EXITS):
-                exits.append(float(date))
-        return [*exits, last]
-
-    def values(self, parameters: Floats) -> Floats:
-        """Of every draw, with the fine step where the search's breaks down."""
-        _, values = self.run(parameters)
-        if (broken := self.broken(values)).any():
-            values[:, broken] = self.fine_values(parameters[broken])
-        return values
-
-    def fine_values(self, parameters: Floats) -> Floats:
-        return self.run(parameters, step=Purpose.CHECK)[1]
-
-    def screen(self, parameters: Floats, step: Purpose = Purpose.SEARCH) -> Screening:
-        """Stop each draw at its first miss. One on which the step breaks down gets a finer one."""
-        found = self._screen(parameters, step)
-        again = np.flatnonzero(found.broken)
-        if step is Purpose.SEARCH and len(again):
-            finer = self.screen(parameters[again], Purpose.CHECK)
-            self.tally.update(rerun=len(again), recovered=len(finer.passed))
-            for name, part in vars(finer).items():
-                getattr(found, name)[..., again] = part
-        elif len(again):
-            finest = self._screen(parameters[again], Purpose.AUDIT)
-            self.tally.update(lost=len(finest.passed) + int(finest.broken.sum()))
-        return found
-
-    def _screen(self, parameters: Floats, step: Purpose) -> Screening:
-        size = len(parameters)
-        found = Screening(
-            np.full(size, -1),
-            np.zeros(size),
-            np.zeros(size, bool),
-            np.empty((len(self.owner), size)),
-        )
-
-        def judge(running: Ints, due: slice, values: Floats) -> Mask:
-            inside = self.inside(values, due)
-            stops = ~inside.all(axis=0)
-            first, stopped = inside[:, stops].argmin(axis=0), running[stops]
-            found.missed[stopped], found.value[stopped] = due.start + first, values[first, stops]
-            found.broken[stopped] = self.broken(values[:, stops], due)
-            return np.asarray(~stops)
-
-        passed, values = self.run(parameters, judge, step)
-        found.values[:, passed] = values
-        return found
-
-    def passing(self, parameters: Floats) -> tuple[Ints, Floats]:
-        """The draws that meet every interval, and their values."""
-        admitted = np.flatnonzero(self.admissible(parameters))
-        found = self.screen(parameters[admitted])
-        return admitted[found.passed], found.values[:, found.passed]
 
     def impossible(self, values: Floats) -> list[Target]:
         """The targets to which some draws give a likelihood of 0."""
@@ -289,40 +88,6 @@ class Problem:
         values, (_, finest) = self.fine_values(parameters), self.run(parameters, step=Purpose.AUDIT)
         return float(np.fmin(_relative_error(values, finest), 1).max())
 
-    def misses(self, values: Floats, which: slice = slice(None)) -> Floats:
-        """How far each value is outside its limits, as a log ratio; 0 inside."""
-        lower, upper = np.maximum(self.lower[which], 0), self.upper[which]
-        # A floor gives limits and values of 0 a finite distance.
-        floor = 1e-6 * np.where(np.isfinite(upper) & (upper > 0), upper, np.maximum(lower, 1e-6))
-        with np.errstate(all="ignore"):
-            miss = np.abs(np.log((values + floor) / (np.clip(values, lower, upper) + floor)))
-        return np.where(
-            self.inside(values, which), 0, np.fmin(np.maximum(miss, 1e-12), _LARGEST_MISS)
-        )
-
-    # The samplers' view, in coordinates where the prior is a standard normal.
-
-    def distance(self, z: Floats, limit: float = np.inf) -> Floats:
-        """The root sum of squared misses. A draw is abandoned once it is past the limit."""
-        parameters = self.prior.from_normal(z)
-        admitted = np.flatnonzero(self.admissible(parameters))
-        squares = np.full(len(z), FARTHEST**2)
-        squares[admitted] = 0
-        broken = np.zeros(len(z), bool)
-
-        def judge(running: Ints, due: slice, values: Floats) -> Mask:
-            draws = admitted[running]
-            broken[draws] |= (squares[draws] == 0) & self.broken(values, due)
-            squares[draws] += sum(self.misses(values, due) ** 2)
-            return np.asarray(np.sqrt(squares[draws]) <= limit)
-
-        self.run(parameters[admitted], judge)
-        if len(again := np.flatnonzero(broken & (squares > 0))):
-            recovered = again[self.screen(parameters[again], Purpose.CHECK).passed]
-            self.tally.update(rerun=len(again), recovered=len(recovered))
-            squares[recovered] = 0
-        return np.asarray(np.sqrt(squares))
-
     def log_likelihood(self, z: Floats) -> Floats:
         """−∞ for a draw that misses an interval."""
         passed, values = self.passing(self.prior.from_normal(z))
@@ -344,18 +109,8 @@ class Problem:
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
         """By draw: the likelihood's residuals, and each limit's margin as a log ratio."""
         _, values = self.run(parameters := self.prior.from_normal(z))
-        margins = np.vstack([self.walls.margins(values), self.own_margins(parameters)])
+        margins = self.margins(parameters, values)
         return self.likelihood.residuals(self.modelled(values)).T, margins.T
-
-    @property
-    def is_smooth(self) -> bool:
-        return all(self.setting.priors[name].kind != "discrete" for name in self.prior.free)
-
-    @cached_property
-    def offsets(self) -> Floats:
-        """Added to its quantile, each makes a uniform parameter's value up to a factor."""
-        priors = [self.setting.priors[name] for name in self.prior.free]
-        return np.array([min(max(0.05, x.low / (x.high - x.low)), 10) for x in priors])
 
 
 def _relative_error(rough: Floats, values: Floats) -> Floats:

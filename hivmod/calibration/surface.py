@@ -91,11 +91,12 @@ class Surface:
         problem = self._problem
         parameters, slopes = problem.prior.with_slopes(z)
         values, back = problem.readout.differentiable(problem.adjoint.run(parameters))
-        by_terms = power * problem.likelihood.slopes(problem.modelled(values))
-        margins = np.vstack([problem.walls.margins(values), problem.own_margins(parameters)])
+        margins = problem.margins(parameters, values)
         by_walls, by_own = np.split(push(margins), [len(problem.walls)])
-        by_values = self._shared_out @ (by_terms / problem.spans)
-        by_values += problem.walls.pulled_back(values, by_walls)
+        by_values = problem.walls.pulled_back(values, by_walls)
+        if power:
+            by_terms = power * problem.likelihood.slopes(problem.modelled(values))
+            by_values += self._shared_out @ (by_terms / problem.spans)
         gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns] * slopes
         if len(beyond := np.flatnonzero(by_own.any(axis=0))):
             own = differences(

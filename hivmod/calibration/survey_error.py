@@ -54,10 +54,11 @@ class SurveyError(Likelihood):
         self._members = 1.0 * (np.arange(len(self.kinds))[:, None] == self._kind)
         self._sizes, self._best = self._spread[self._surveys], self.terms(self._observed)
 
-    def _grid(self, modelled: Floats) -> _Grid:
+    def _grid(self, modelled: Floats, terms: Floats | None = None) -> _Grid:
+        terms = self.terms(modelled) if terms is None else terms
         share = np.clip(np.nan_to_num(modelled[self._surveys]), 0, 1)
         # An impossible value stays finite, so that it spoils no other kind's sum.
-        shortfall = np.maximum((self.terms(modelled) - self._best)[self._surveys], -1e100)
+        shortfall = np.maximum((terms - self._best)[self._surveys], -1e100)
         kept = 1 / (1 + _SQUARES * (self._sizes * share * (1 - share)))
         log_density = kept * shortfall + np.log(kept) / 2
         return _Grid(shortfall, kept, log_density, _LOG_PRIOR + self._members @ log_density)
@@ -67,7 +68,7 @@ class SurveyError(Likelihood):
             return np.concatenate([self.total(x) for x in np.array_split(modelled, 2, axis=1)])
         terms = self.terms(modelled)
         found = np.where(self._surveys[:, None], self._best, terms).sum(axis=0)
-        found += logsumexp(self._grid(modelled).log_joint, axis=0).sum(axis=0)
+        found += logsumexp(self._grid(modelled, terms).log_joint, axis=0).sum(axis=0)
         return np.where(np.isfinite(terms).all(axis=0), found, -np.inf)
 
     def slopes(self, modelled: Floats) -> Floats:

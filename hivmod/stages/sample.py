@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from hivmod.batch.chunks import BLOCK, Plan, Shard
 from hivmod.batch.workers import Paused
-from hivmod.calibration.finding import blockers, islands, obstacles
+from hivmod.calibration.finding import blockers, harvest, obstacles
 from hivmod.calibration.finding.fits import Fits
 from hivmod.calibration.finding.screening import hypercube, screen_block
 from hivmod.calibration.problem import Problem, problem_for
@@ -57,7 +57,7 @@ def _build(
         log.warning("%s is damaged, and will be rebuilt.", chunk_path(folder, index))
     folder.remove_abandoned()
     adaptive = plan.method == "adaptive"
-    checkpoints = Checkpoints(folder.checkpoints, "island", digest(identity), islands.Harvest)
+    checkpoints = Checkpoints(folder.checkpoints, "island", digest(identity), harvest.Harvest)
     for index, fits in context.work(
         "Searching for fits" if adaptive else "Screening draws",
         _island if adaptive else _block,
@@ -80,9 +80,9 @@ def _block(problem: Problem, seed: int, index: int, draws: int, state: None) -> 
 
 
 def _island(
-    problem: Problem, seed: int, index: int, fits: int, state: islands.Harvest | None
+    problem: Problem, seed: int, index: int, fits: int, state: harvest.Harvest | None
 ) -> Any:
-    outcome = islands.advance(problem, seed, index, fits, state)
+    outcome = harvest.advance(problem, seed, index, fits, state)
     return outcome if isinstance(outcome, Fits) else Paused(outcome, outcome.progress)
 
 

@@ -35,13 +35,20 @@ class _Between(Surface):
     """The prior between the limits."""
 
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
-        return np.empty((len(z), 0)), super().misfits(z)[1]
+        return np.empty((len(z), 0)), self._margins(z)
 
     def pull(self, z: Floats, power: float, push: Push) -> Pull:
-        return super().pull(z, 0.0, push)._replace(log_likelihood=np.zeros(len(z)))
+        with np.errstate(all="ignore"):
+            gradient, _, parameters, values = self._differentiated(z, 0.0, push)
+        inside = self._problem.meets(values) & self._problem.admissible(parameters)
+        return Pull(np.zeros(len(z)), gradient, inside)
+
+    def _margins(self, z: Floats) -> Floats:
+        parameters = self._problem.prior.from_normal(z)
+        return self._problem.margins(parameters, self._problem.run(parameters)[1]).T
 
 
-class _Beyond(Surface):
+class _Beyond(_Between):
     """The prior, with half the squared distance in place of minus the log likelihood."""
 
     def __init__(self, problem: Problem, ceiling: float) -> None:
@@ -49,19 +56,18 @@ class _Beyond(Surface):
         self._limits, self._ceiling = len(problem.walls), ceiling
 
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
-        _, margins = super().misfits(z)
+        margins = self._margins(z)
         return np.minimum(margins[:, : self._limits], 0), margins
 
     def pull(self, z: Floats, power: float, push: Push) -> Pull:
-        misses = np.empty((self._limits, len(z)))
-
         def penalised(margins: Floats) -> Floats:
-            np.maximum(-margins[: self._limits], 0, out=misses)
+            misses = np.maximum(-margins[: self._limits], 0)
             return np.vstack([power * misses, push(margins)[self._limits :]])
 
-        gradient, problem = super().pull(z, 0.0, penalised).gradient, self._problem
-        squares = (misses**2).sum(axis=0)
-        inside = (squares <= self._ceiling**2) & problem.admissible(problem.prior.from_normal(z))
+        with np.errstate(all="ignore"):
+            gradient, margins, parameters, _ = self._differentiated(z, 0.0, penalised)
+            squares = (np.minimum(margins[: self._limits], 0) ** 2).sum(axis=0)
+        inside = (squares <= self._ceiling**2) & self._problem.admissible(parameters)
         return Pull(-squares / 2, gradient, inside)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import LARGE_ERROR
-from hivmod.calibration.finding import adaptive, islands
+from hivmod.calibration.finding import adaptive, harvest
 from hivmod.calibration.problem import Problem
 from hivmod.models.parameters import Parameter
 
@@ -25,7 +25,7 @@ def nearest_draws(problem: Problem, seed: int) -> Floats | None:
         island = adaptive.next_level(problem, island, seed, 0, problem.setting.sample.moves)
         if island.arrived:
             return None
-    return islands.nearest(problem, island, 8)
+    return harvest.nearest(problem, island, 8)
 
 
 def obstacles(problem: Problem, nearest: Floats) -> list[str]:

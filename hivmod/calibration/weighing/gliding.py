@@ -18,6 +18,8 @@ from hivmod.calibration.weighing.cloud import Cloud, Demand
 _TEMPERING_PATHS, _SAMPLING_PATHS = 2, 3
 # Sampling gives up at this many paths for each independent draw that is wanted.
 _MOST_PATHS = 12
+# The draws that are kept are worth less than all those made.
+_FOR_THINNING = 1.15
 
 
 def tempered(surface: Steerable, cloud: Cloud, rng: np.random.Generator, effort: float) -> Cloud:
@@ -33,7 +35,8 @@ def sampled(surface: Steerable, cloud: Cloud, rng: np.random.Generator, demand: 
     cloud, found = moved(surface, cloud, earlier[:, -1], 1.0, _SAMPLING_PATHS, stage, rng)
     draws = np.hstack([earlier, found.draws]) if stage > WARM_UP_STAGES + 1 else found.draws
     z = draws.reshape(-1, draws.shape[2])
-    size = min(bulk_effective_size(z[None]).min(), tail_effective_size(z[None]).min())
+    bulk = bulk_effective_size(z[None]).min() / _FOR_THINNING
+    size = min(bulk, tail_effective_size(z[None]).min())
     done = max(size, len(z) / len(KEPT_TURNS) / _MOST_PATHS) / demand.effective_size
     done = min(done, len(z) / demand.draws, 1) * (stage > WARM_UP_STAGES)
     return replace(cloud, z=z, log_likelihood=np.empty(0), final_stages=stage, sampled=float(done))

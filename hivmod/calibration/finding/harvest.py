@@ -9,7 +9,8 @@ from hivmod.arrays import Floats, Ints
 from hivmod.calibration.finding import adaptive, closing
 from hivmod.calibration.finding.fits import Fits
 from hivmod.calibration.finding.island import Island
-from hivmod.calibration.problem import FARTHEST, TALLIED, Problem
+from hivmod.calibration.problem import Problem
+from hivmod.calibration.screener import FARTHEST, TALLIED
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
