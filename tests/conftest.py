@@ -1,10 +1,13 @@
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 from helpers import hivmod, write_sis
 from hypothesis import settings
+
+from hivmod.inputs.settings import load_setting
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -29,6 +32,35 @@ def shared():
         reason = "needs the reference cases in ../shared"
         pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
     return folder / "data" / "reference"
+
+
+@pytest.fixture(scope="session")
+def setting_named(tmp_path_factory):
+    """A bundled setting; or `country` or `shiny90`, on an invented Spectrum file."""
+    folder = tmp_path_factory.mktemp("invented")
+
+    @cache
+    def load(name):
+        import invented_country
+        import spectrum_file
+
+        if name not in ("country", "shiny90"):
+            return load_setting(name)
+        is_country = name == "country"
+        file = (
+            invented_country.pjnz(invented_country.blocks()) if is_country else spectrum_file.pjnz()
+        )
+        (folder / "x.PJNZ").write_bytes(file)
+        hivmod(
+            "init",
+            folder / name,
+            *["--from", name] * is_country,
+            "--from-spectrum",
+            folder / "x.PJNZ",
+        )
+        return load_setting(folder / name)
+
+    return load
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ import pandas as pd
 from click.testing import CliRunner
 from hivmod.cli import main
 
+from hivmod.inputs.scenarios import load_scenarios
+
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 # Inputs that were once misread or misjudged.
@@ -83,3 +85,15 @@ def reference_parameters(name):
 def parameter_array(setting, frame):
     fixed = {name: prior.low for name, prior in setting.priors.items() if name not in frame}
     return frame.assign(**fixed)[list(setting.priors)].to_numpy()
+
+
+def change(lever, start=2020.3, **more):
+    """A scenario file's text for one change."""
+    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in more.items())
+    dated = f"start = {start}\n" if start else ""
+    return f'[[change]]\nlever = "{lever}"\n{dated}' + keys.replace('": ', '" = ')
+
+
+def scenario_of(setting, text):
+    [(_, [one])] = load_scenarios(setting, [write("s.toml", text)])
+    return one

@@ -136,7 +136,7 @@ class Replay:
         state = {key: np.concatenate([x.get(key, nobody) for x in states]) for key in states[-1]}
         p = Parameters(**{name: np.tile(x, len(times)) for name, x in vars(self._p).items()})
         when = np.repeat(times, len(self.draws))
-        caps = model.probe(p, when, state, schedule.at(when))[0].notes
+        caps = model.probe(p, when, state, schedule.at(when), schedule.wiring)[0].notes
         if not any(np.any(cap.excess) for cap in caps):
             return [], []
-        return caps, model.probe(p, when, state, Schedule(()).at(when))[0].notes
+        return caps, model.probe(p, when, state, Schedule(()).at(when), schedule.wiring)[0].notes

@@ -56,15 +56,10 @@ class Shortfalls:
                 together[f"{which} ({change.lever.name})"].append(change)
         for name, some in together.items():
             first = some[0]
-            kind = (name, first.groups, first.partners, first.partnerships, first.start)
-            if first.to is None and (*kind, first.factor > 1) in acting:
+            kind = (name, first.groups, first.partners, first.partnerships, first.ages, first.start)
+            if first.to is None and not first.plan and (*kind, first.factor > 1) in acting:
                 continue
-            # Kept, but for nobody, so that the steps still end on its dates.
-            nobody = frozenset[str]()
-            without = [
-                replace(x, groups=nobody, partners=nobody) if any(x is y for y in some) else x
-                for x in changes
-            ]
+            without = [replace(x, is_muted=any(x is y for y in some)) for x in changes]
             # Most changes show within months, which is cheaper to find out.
             dates = sorted({min(x, end) for x in (first.start + 0.5, first.end, end)})
             if all(self._same(changes, without, [date]) for date in dates):
@@ -86,9 +81,12 @@ class Shortfalls:
         dates."""
         schedule, dates = Schedule(changes), set[float]()
         for change in schedule.changes:
-            if (change.to is not None or max(change.factor, 1 + change.growth) > 1) and (
-                change.start < (last := min(change.end, end))
-            ):
+            plan = change.plan
+            largest = max(change.factor, 1 + change.growth, *(plan.values if plan else ()))
+            if (change.to or largest > 1) and change.start < (last := min(change.end, end)):
+                if plan:
+                    peak = plan.dates[int(np.argmax(plan.values))]
+                    dates.add(round(min(peak + 1e-3, last), 8))
                 dates |= {round(min(change.start + max(change.ramp, 1e-3), last), 8), last}
         if not dates:
             return []

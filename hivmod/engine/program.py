@@ -11,14 +11,14 @@ import numpy as np
 from hivmod.arrays import Ints
 from hivmod.engine import jit
 from hivmod.engine import stepping as loop
-from hivmod.engine.recording import Build, Recording
+from hivmod.engine.recording import Build, Era, Recording
 
 T = TypeVar("T")
 
 
 class Program:
-    def __init__(self, build: Build, started: frozenset[str], occupied: set[Hashable]) -> None:
-        self._build, self._started, self._occupied = build, started, occupied
+    def __init__(self, build: Build, era: Era, occupied: set[Hashable]) -> None:
+        self._build, self._era, self._occupied = build, era, occupied
         self._rows_of: dict[Program, Ints] = {}
 
         def layout(x: Recording) -> tuple[dict[int, str], Any]:
@@ -40,7 +40,7 @@ class Program:
 
     @cached_property
     def _recording(self) -> Recording:
-        return Recording(self._build, self._started, self._occupied)
+        return Recording(self._build, self._era, self._occupied)
 
     def linked(
         self, purpose: str, make: Callable[[Recording], tuple[dict[int, str], T]]
@@ -70,4 +70,4 @@ class Program:
         series = [(quantity, sorted(cells)) for quantity, cells in build.series]
         occupied = [i for i, key in enumerate(build.system.compartments) if key in self._occupied]
         parts = build.identity, list(build.parameter_names), build.precision, build.with_dials
-        return repr((*parts, series, sorted(self._started), occupied))
+        return repr((*parts, series, sorted(self._era.started), self._era.wiring, occupied))

@@ -7,7 +7,7 @@ parameters is done once a draw, and what depends on time once a step.
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivmod.engine import stepping as loop
 from hivmod.engine.codegen import Store, function_text, walk
@@ -40,10 +40,15 @@ class Build:
         return processor().vector_bytes * 8 // self.precision.bits
 
 
+class Era(NamedTuple):
+    started: frozenset[str]
+    wiring: Hashable = None
+
+
 class Recording:
     """The expressions of one era, their kernels, and the layout of their arrays."""
 
-    def __init__(self, build: Build, started: frozenset[str], occupied: set[Hashable]) -> None:
+    def __init__(self, build: Build, era: Era, occupied: set[Hashable]) -> None:
         self._build = build
         self.graph = Graph()
         self._dial_positions: dict[tuple[Hashable, float | None], int] = {}
@@ -59,7 +64,8 @@ class Recording:
         initial = system.initial(p)
         middle, length = self.step = self._step(p)
         dial, read = self._dial if build.with_dials else None, {x for x, _ in build.series}
-        blank = Moment(p, middle, {}, started, self._dial, dial, unread=set(system.counters) - read)
+        unread = set(system.counters) - read
+        blank = Moment(p, middle, {}, era.started, self._dial, dial, [], unread, era.wiring)
         now, flows = self._occupy(blank, occupied | _filled(initial))
         compartments = [key for key in system.compartments if isinstance(now.state[key], Lanes)]
         at_end = replace(now, t=self._clock(loop.END))

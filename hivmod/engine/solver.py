@@ -14,9 +14,9 @@ import numpy as np
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine import stepping as loop
 from hivmod.engine.program import Program
-from hivmod.engine.recording import SEEDED, Build
+from hivmod.engine.recording import SEEDED, Build, Era
 from hivmod.engine.schemes import Scheme, Stepping
-from hivmod.engine.system import Dials
+from hivmod.engine.system import WIRED, Dials
 from hivmod.engine.threads import in_parts
 
 # Dates are compared after rounding to this many decimals of a year.
@@ -114,7 +114,7 @@ class Solver:
             self._onsets[SEEDED] = build.system.seeding_date
         self._ranges = ranges
         self._stepping = stepping
-        self._programs: dict[frozenset[str], Program] = {}
+        self._programs: dict[Era, Program] = {}
         self._plain_table = lru_cache(maxsize=64)(self._table)
 
     def start(self, parameters: Floats) -> Batch:
@@ -149,6 +149,8 @@ class Solver:
         A time between steps is reached on a copy, so readings never change the trajectory.
         """
         onsets = {**batch.onsets, **(dials.onsets if dials else {})}
+        if WIRED in onsets and self._build.system.is_discrete:
+            onsets[WIRED] = math.floor(onsets[WIRED])
         pending = [round(float(time), _DECIMALS) for time in times]
         if pending and pending[0] < batch.time:
             raise ValueError(f"Cannot read {pending[0]}: the batch is already at {batch.time}.")
@@ -186,13 +188,13 @@ class Solver:
         dates = [round(date, _DECIMALS) for date in (*ticks.tolist(), *breaks)]
         return {start} | {date for date in dates if start < date <= end}
 
-    def _enter(self, batch: Batch, started: frozenset[str]) -> Program:
+    def _enter(self, batch: Batch, era: Era) -> Program:
         """Lay the batch's state out for an era."""
-        if started not in self._programs:
+        if era not in self._programs:
             earlier = batch.program
             occupied = set(earlier.keys[: earlier.compartment_count]) if earlier else set()
-            self._programs[started] = Program(self._build, started, occupied)
-        program = self._programs[started]
+            self._programs[era] = Program(self._build, era, occupied)
+        program = self._programs[era]
         if program is not batch.program:
             shape = (len(batch.parameters), len(program.keys), self._build.width)
             states = loop.aligned(shape, self._dtype)
@@ -214,7 +216,9 @@ class Solver:
     ) -> None:
         """Step along the dates of the route, within one era."""
         fresh = batch.program is None
-        program = self._enter(batch, started)
+        program = self._enter(
+            batch, Era(started, dials.wiring if dials and WIRED in started else None)
+        )
         seeding_ends = batch.seeding_ends if SEEDED in started else -math.inf
         stretch = tuple(route), frozenset(read_at), fresh, seeding_ends
         actions, table = (

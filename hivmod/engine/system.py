@@ -12,6 +12,8 @@ from hivmod.engine.lanes import Number
 
 # Parameter values by name: p.migration_rate.
 Parameters: TypeAlias = SimpleNamespace
+# The mechanism with whose start `Dials.wiring` reaches the equations.
+WIRED = "wired"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Moment:
     notes: list[Any] = field(default_factory=list)
     # Counters that nothing reads, for whose sake no people need be kept apart.
     unread: Collection[str] = ()
+    # What the dials need of the equations beyond the usual. Each wiring is recorded afresh.
+    wiring: Any = None
 
 
 class Series(NamedTuple):
@@ -41,7 +45,7 @@ class Series(NamedTuple):
 
 
 class Dials(Protocol):
-    """The course over time of the inputs that are set from outside; the same for every draw."""
+    """The course over time of the inputs that are set from outside."""
 
     @property
     def dates(self) -> Sequence[float]:
@@ -50,6 +54,10 @@ class Dials(Protocol):
     @property
     def onsets(self) -> Mapping[str, float]:
         """Mechanisms that they start, and when."""
+
+    @property
+    def wiring(self) -> Hashable:
+        """For `Moment.wiring`. Its `repr` keys the cache."""
 
     def values(self, key: Hashable, default: float, times: Floats) -> Floats | float:
         """One dial, just before each of the times."""

@@ -1,69 +1,23 @@
 """One `[[change]]` of a scenario, checked against a setting's model."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Annotated, Any
-
-from pydantic import BeforeValidator, Field
+from functools import cache
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.schedule import Change
+from hivmod.inputs.amounts import rows_of, with_amount, written_rows
+from hivmod.inputs.schedule import Change, wiring_for
 from hivmod.inputs.settings import Setting
-from hivmod.models.data import ROUNDING, Amount, Positive, Real, Section, Share
+from hivmod.inputs.written import Written
 from hivmod.models.levers import PARTNERSHIPS, SHARED_LEVERS, Lever, Reach
-from hivmod.reading.dates import date_doubt, date_text, decimal_year
-from hivmod.reading.documents import Document, validated
-from hivmod.reading.numbers import parse_number
+from hivmod.reading.dates import date_doubt, date_text
+from hivmod.reading.documents import Document
+from hivmod.reading.spans import parse_band
 from hivmod.reading.vocabulary import key, meant
 
-
-def listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def proportion(written: Any, signed: bool = False) -> Any:
-    """ "50%" as 0.5; anything else as it is."""
-    if not (isinstance(written, str) and written.rstrip().endswith("%")):
-        return written
-    if not (signed or re.match(r"\s*[\d.,]", written)):
-        raise ValueError(
-            f'{written[:40]!r} has a sign. For 20% more write factor = 1.2; for less, cut = "20%"'
-        )
-    try:
-        return parse_number(written.strip())
-    except ValueError as reason:
-        raise ValueError(f"{written[:40]!r} {reason}") from None
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)]
-Date = Annotated[Real, BeforeValidator(decimal_year)]
-_Amount = Annotated[Amount, BeforeValidator(proportion)]
 # No length of time is this long, so it is a year.
 _A_YEAR = 1900
-
-
-class _Written(Section):
-    lever: str
-    population: Names = ("all",)
-    partner: Names | None = None
-    partnership: Names | None = None
-    start: Date
-    end: Date | None = None
-    months: Positive | None = None
-    # A date is read only to be refused with advice.
-    ramp: Annotated[Amount, BeforeValidator(lambda x: decimal_year(x) if _is_date(x) else x)] = 0.0
-    factor: _Amount | None = None
-    cut: Annotated[Share, BeforeValidator(proportion)] | None = None
-    to: _Amount | dict[str, _Amount] | None = None
-    growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(lambda x: proportion(x, True))] = (
-        0.0
-    )
-
-
-def _is_date(written: Any) -> bool:
-    return bool(re.match(r"\d{4}-", str(written)))
 
 
 def named(kind: str, text: str, valid: Iterable[str]) -> str:
@@ -88,10 +42,12 @@ def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
 class ChangeReader:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
+        self._sites = cache(setting.model.lever_sites)
 
     def read(self, document: Document, where: str) -> tuple[Change, list[str]]:
         """The change, and warnings of where it may not do what was meant."""
-        written = validated(_Written, document, where)
+        documents = rows_of(document, where)
+        written, *_ = rows = written_rows(documents, where)
         try:
             lever = self._lever(written.lever)
             change = Change(
@@ -100,30 +56,38 @@ class ChangeReader:
                 groups_of(self._setting, written.partner or ("all",)),
                 self._partnerships(written, lever),
                 *self._period(written),
-                written.ramp,
                 written.growth,
-                *_amount(written, lever),
+                ages=self._ages(written),
             )
-            if not lever.is_share and lever.unit != "ratio" and "%" in str(document.get("to")):
-                raise ValueError(f"{lever.name} is not a share, so `to` takes no percentage.")
-            is_total = set(lever.totals) & set(change.to or ())
-            if is_total and change.groups not in self._reached(change):
+            change = with_amount(change, rows)
+            is_number = change.totals or not (lever.is_share or lever.unit == "ratio")
+            if is_number and "%" in str(document.get("to")):
                 raise ValueError(
-                    "a number in all goes to one named population; write a change for each."
+                    f"that number of {lever.name} is no share, so takes no percentage."
                 )
-            if not self._reached(change):
-                raise ValueError(
-                    f"{lever.name} acts on no such people or partnerships in this model."
-                )
+            self._check_reach(change)
         except ValueError as reason:
             raise InputError(f"{where}: {reason}") from None
-        dates = (date_doubt(name, document.get(name)) for name in ("start", "end"))
-        return change, [*filter(None, dates), *self._doubts(written, change)]
+        dates = (date_doubt(name, x.get(name)) for x in documents for name in ("start", "end"))
+        return change, [*dict.fromkeys(filter(None, dates)), *self._doubts(written, change)]
 
     def _reached(self, change: Change) -> set[frozenset[str]]:
-        return {site.groups for site in self._setting.model.lever_sites if change.acts_on(site)}
+        if change.lever.totals and change.to is None:
+            return {change.groups}  # It may scale a total that another change gives.
+        return {x.groups for x in self._sites(wiring_for([change])) if change.acts_on(x)}
 
-    def _doubts(self, written: _Written, change: Change) -> Iterator[str]:
+    def _check_reach(self, change: Change) -> None:
+        if self._reached(change):
+            return
+        name = change.lever.name
+        if change.ages and self._reached(replace(change, ages=frozenset())):
+            raise ValueError(f"{name} does not act on those ages by themselves in this model.")
+        total = "".join(
+            f" For any population, write to = {{ {x} = ... }}." for x in change.lever.totals[-1:]
+        )
+        raise ValueError(f"{name} acts on no such people or partnerships in this model.{total}")
+
+    def _doubts(self, written: Written, change: Change) -> Iterator[str]:
         setting, lever = self._setting, change.lever
         if lever.caveat and not change.is_neutral:
             yield f"in this model, {lever.caveat}."
@@ -150,7 +114,9 @@ class ChangeReader:
         ]
         if idle := [name for name, part in parts if not self._reached(part)]:
             yield f"it cannot act on {', '.join(idle)} in this model."
-        if lever.starts_mechanism and change.to and not lever.totals:
+        if change.plan and change.plan.dates[-1] > setting.years.stop:
+            yield f"its table goes on past the last simulated year, {setting.years[-1]}."
+        if "programme" in lever.parts and change.to and not change.totals:
             yield from self._channels(change)
 
     def _channels(self, change: Change) -> Iterator[str]:
@@ -165,7 +131,7 @@ class ChangeReader:
         if kits and len(names) > 1:
             yield (
                 f"each of the channels {' and '.join(names)} gets {kits:,.0f}{total}. Name one "
-                "population in each change to set them apart."
+                "population in each change to set them apart, or give kits_in_all."
             )
         elif change.groups not in (frozenset().union(*reached), groups_of(self._setting, ("all",))):
             yield f"of those named, it reaches only the channel of {' and '.join(names)}{total}."
@@ -182,7 +148,7 @@ class ChangeReader:
             )
         raise ValueError(unknown("lever", written, levers))
 
-    def _partnerships(self, written: _Written, lever: Lever) -> frozenset[str]:
+    def _partnerships(self, written: Written, lever: Lever) -> frozenset[str]:
         if lever.reach is Reach.PEOPLE and (written.partner or written.partnership):
             raise ValueError(f"{lever.name} acts on people, so takes no partner or partnership.")
         own = self._setting.model.partnerships
@@ -191,7 +157,19 @@ class ChangeReader:
                 raise ValueError(f"this model has no {name} partnerships, only {', '.join(own)}.")
         return frozenset(named("partnership", name, own) for name in written.partnership or ())
 
-    def _period(self, written: _Written) -> tuple[float, float]:
+    def _ages(self, written: Written) -> frozenset[int]:
+        bands, ages = self._setting.model.age_bands, set[int]()
+        for text in written.age or ():
+            try:
+                ages.update(bands[parse_band(text, list(bands))])
+            except ValueError as advice:
+                raise ValueError(
+                    f"age: the model has no age band {text[:40]!r}. {advice}"
+                ) from None
+        return frozenset(ages if len(ages) < len(self._setting.model.ages) else ())
+
+    def _period(self, written: Written) -> tuple[float, float, float]:
+        """Its start, its end, and the length of its ramp."""
         years, start = self._setting.years, written.start
         if not years.start <= start < years.stop:
             side = "before the first" if start < years.start else "after the last"
@@ -214,28 +192,10 @@ class ChangeReader:
             raise ValueError(
                 f"end {end:g} is not after start, {date_text(start)}; 2020 runs from 2020 to 2021."
             )
+        if written.by is not None and (written.ramp or written.by <= start):
+            raise ValueError(
+                "give by or ramp, not both." if written.ramp else "by is before start."
+            )
+        ramp = written.ramp if written.by is None else written.by - start
         # As the solver rounds its dates.
-        return round(start, 8), round(end, 8)
-
-
-def _amount(written: _Written, lever: Lever) -> tuple[float, dict[str | None, float] | None]:
-    if sum(given is not None for given in (written.factor, written.cut, written.to)) != 1:
-        raise ValueError("say how much, with exactly one of factor, cut and to.")
-    is_split = bool(lever.parts) and lever.is_share
-    if written.to is None and not is_split:
-        return 1 - (written.cut or 0) if written.factor is None else written.factor, None
-    if lever.unit is None:
-        raise ValueError(f"{lever.name} has no single value to set; use factor or cut.")
-    if not isinstance(written.to, dict):
-        if is_split or written.to is None:
-            raise ValueError(f"write to = {{ ... }}, with shares for {', '.join(lever.parts)}.")
-        return 1.0, {lever.parts[0] if lever.parts else None: written.to}
-    if not lever.parts:
-        raise ValueError(f"{lever.name} takes one number for to.")
-    for part in written.to:
-        if part not in lever.parts:
-            raise ValueError(unknown("key", part, map(str, lever.parts)))
-    whole = sum(written.to.values()) if is_split else 1.0
-    if abs(whole - 1) > ROUNDING:
-        raise ValueError(f"the shares sum to {whole:g}, not 1.")
-    return 1.0, {part: value / whole for part, value in written.to.items()}
+        return round(start, 8), round(end, 8), ramp

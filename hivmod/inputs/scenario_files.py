@@ -2,15 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
-from hivmod.reading.dates import date_doubt, decimal_year
+from hivmod.inputs.plan_tables import expanded
 from hivmod.reading.documents import Document, read_document
-from hivmod.reading.tables import Row, read_table
 from hivmod.reading.vocabulary import key
 
 BASELINE = "baseline"
@@ -100,7 +98,10 @@ def _flattened(path: Path, model: str, within: tuple[Path, ...], read: _Read) ->
             )
         _check_size(path, changes)
     for number, change in enumerate(own, 1):
-        changes += _expanded(change, path, f"{path}: change[{number}]", read)
+        found = expanded(change, path.parent, f"{path}: change[{number}]")
+        changes += found.changes
+        read.files += found.files
+        read.warnings += found.warnings
     _check_size(path, changes)
     if isinstance(comparator := document.get("comparator"), str):
         del document["comparator"]
@@ -120,48 +121,3 @@ def _laid_over(included: Document, own: Document) -> Document:
 def _check_size(path: Path, changes: list[Document]) -> None:
     if len(changes) > MOST_CHANGES:
         raise InputError(f"{path}: over the limit of {MOST_CHANGES} changes.")
-
-
-def _expanded(change: Document, path: Path, origin: str, read: _Read) -> list[Document]:
-    """The change, or one for each row of its table of kits handed out."""
-    if "kits" not in change:
-        return [change | {"origin": origin}]
-    rest = {name: value for name, value in change.items() if name != "kits"}
-    if rest != {"lever": "self_tests"}:
-        raise InputError(f'{origin}: kits goes with lever = "self_tests" and nothing else.')
-    read.files.append(file := path.parent / str(change["kits"]).replace("\\", "/"))
-    table = read_table(file, ("start", "end", "population", "kits"))
-    periods = []
-    for row in table.rows:
-        with table.collecting():
-            start, end = _date(row, "start"), _date(row, "end")
-            if end <= start:
-                raise row.error("end", f"{end:g} is not after start; 2020 runs from 2020 to 2021.")
-            periods.append(
-                (key(row.text("population")), start, end, row.number("kits", True), row.position)
-            )
-    periods.sort()
-    for earlier, later in pairwise(periods):
-        if earlier[0] == later[0] and later[1] < earlier[2]:
-            table.problems.append(
-                f"{table.name}, rows {earlier[4]} and {later[4]}: the periods overlap."
-            )
-    table.raise_problems()
-    read.warnings += table.warnings
-    return [
-        rest
-        | {"population": population, "start": start, "end": end, "to": kits / (end - start)}
-        | {"origin": f"{table.name}, row {position}"}
-        for population, start, end, kits, position in periods
-    ]
-
-
-def _date(row: Row, column: str) -> float:
-    if not re.search(r"\d[-/]\d", cell := row.text(column)):
-        return row.number(column)
-    try:
-        date = float(decimal_year(cell))
-    except ValueError as reason:
-        raise row.error(column, f"{reason}.") from None
-    row.table.warnings += [f"{row.where}: {x}" for x in [date_doubt(column, cell)] if x]
-    return date

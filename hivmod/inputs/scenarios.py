@@ -13,10 +13,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
-from hivmod.inputs.changes import ChangeReader, Date, Names, listed, named, proportion
+from hivmod.inputs.changes import ChangeReader, named
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
+from hivmod.inputs.written import Date, DateThrough, Names, listed, proportion
 from hivmod.models.data import Positive, Real, Section
 from hivmod.models.outcomes import Outcome, outcomes
 from hivmod.reading.dates import date_doubt, date_text, decimal_year
@@ -40,7 +41,7 @@ class _Comparator(Section):
 
 class _Results(Section):
     start: Date | None = None
-    end: Annotated[Real, BeforeValidator(lambda x: decimal_year(x, through=True))] | None = None
+    end: DateThrough | None = None
     years: (
         Annotated[
             tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=100)
@@ -248,7 +249,7 @@ def _filled(written: Any, values: dict[str, Any], where: str) -> Any:
 
 def _check_kits(changes: Sequence[Change]) -> None:
     """A factor on something that is absent from the baseline would silently do nothing."""
-    for lever in Schedule(changes).onsets:
+    for lever in {x.lever.name for x in Schedule(changes).changes if x.lever.starts_mechanism}:
         if all(change.to is None for change in changes if change.lever.name == lever):
             raise ValueError(
                 f"the baseline has no {lever} to scale: set them with to, or include a "

@@ -19,6 +19,7 @@ from hivmod.models.data import Section, curves_in
 from hivmod.models.indicators import INDICATORS, Indicator
 from hivmod.models.levers import Lever, Site
 from hivmod.models.parameters import Parameter
+from hivmod.models.wiring import Wiring
 
 
 class Cell(NamedTuple):
@@ -126,6 +127,7 @@ class Model(System, ABC):
         t: Number,
         state: Mapping[Any, Number],
         dial: Callable[[Hashable, float], Number] | None = None,
+        wiring: Wiring | None = None,
     ) -> tuple[Moment, Flows]:
         """Evaluate every equation once, on plain numbers or arrays."""
         started = frozenset([*self.onsets, *(lever.name for lever in self.levers if dial)])
@@ -137,14 +139,14 @@ class Model(System, ABC):
             started,
             lambda key: self.given(key, np.ravel(t)).reshape(np.shape(t))[()],
             dial,
+            wiring=wiring,
         )
         with np.errstate(all="ignore"):
             self.flows(now, flows := Flows(everyone))
             self.adjust(now)
         return now, flows
 
-    @cached_property
-    def lever_sites(self) -> set[Site]:
+    def lever_sites(self, wiring: Wiring | None = None) -> set[Site]:
         """Everywhere that the equations pass a value through a lever."""
         sites: set[Site] = set()
 
@@ -153,5 +155,5 @@ class Model(System, ABC):
             return default
 
         anything = Parameters(**dict.fromkeys(self.parameter_names, np.float64(0.5)))
-        self.probe(anything, 2000.0, dict.fromkeys(self.compartments, 1.0), note)
+        self.probe(anything, 2000.0, dict.fromkeys(self.compartments, 1.0), note, wiring)
         return sites

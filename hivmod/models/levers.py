@@ -6,11 +6,12 @@ nothing; with one, the value becomes `scale × value + shift`, both of which var
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from hivmod.engine.lanes import Number
 from hivmod.engine.maths import maximum, minimum
 from hivmod.engine.system import Moment
+from hivmod.models.wiring import Total, wiring_of
 
 
 class Reach(Enum):
@@ -29,7 +30,10 @@ class Site(NamedTuple):
     groups: frozenset[str]
     partner: str | None
     partnership: frozenset[str]
-    part: str | None
+    part: str | Total | None
+    # Positions among the model's ages; None if the lever does not tell them apart.
+    age: int | None = None
+    partner_age: int | None = None
 
 
 class Cap(NamedTuple):
@@ -57,7 +61,7 @@ class Lever:
     reach: Reach = Reach.PEOPLE
     # Named parts that a change sets together: units of measure, or shares that sum to 1.
     parts: tuple[str, ...] = ()
-    # Those parts whose number is a total for the population named, which has a site of its own.
+    # The keys of `to` whose number is shared out among the people named.
     totals: tuple[str, ...] = ()
     # Whether the baseline lacks its mechanism, which then starts with the lever's first change.
     starts_mechanism: bool = False
@@ -76,19 +80,36 @@ class Lever:
         partner: str | None = None,
         partnership: frozenset[str] = frozenset(),
         part: str | None = None,
+        *,
+        age: int | None = None,
+        partner_age: int | None = None,
     ) -> Number:
         """The value as the scenario leaves it."""
         if now.dial is None:
             return value
         groups = frozenset([group] if isinstance(group, str) else group)
-        site = Site(self.name, groups, partner, partnership, part)
+        ages = (age, partner_age) if by_age(now, self) else (None, None)
+        site = Site(self.name, groups, partner, partnership, part, *ages)
         changed = value * now.dial((site, "scale"), 1.0)
         if self.unit is not None:
             changed = changed + now.dial((site, "shift"), 0.0)
+        if self.name in wiring_of(now).floored:
+            floor, lift = (now.dial((site, role), 0.0) for role in ("floor", "lift"))
+            changed = changed + maximum(floor - lift * changed, 0.0)
         if not self.is_share:
             return changed
         why = "it is pushed above 1 for some people, and held at 1"
         return self.capped(now, changed, 1.0, why)
+
+    def totals_of(self, now: Moment) -> list[Total]:
+        return [given for given in wiring_of(now).totals if given.lever == self.name]
+
+    def in_all(self, now: Moment, given: Total, group: str, age: int) -> Number:
+        """A total's whole number, as the changes that reach these of its people leave it."""
+        assert now.dial
+        own = age if by_age(now, self) else None
+        site = Site(self.name, frozenset([group]), None, frozenset(), given, own)
+        return now.dial((site, "shift"), 0.0)
 
     def capped(
         self, now: Moment, wanted: Number, limit: Number, why: str, people: Number = 1.0
@@ -96,6 +117,12 @@ class Lever:
         """The smaller of the two. Every limit on what a lever asks for goes through here."""
         now.notes.append(Cap(self.name, wanted, limit, why, people))
         return minimum(wanted, limit)
+
+
+def by_age(now: Moment, *levers: Lever) -> bool:
+    """Whether any of the levers tells ages apart."""
+    aged = wiring_of(now).by_age
+    return bool(aged) and any(lever.name in aged for lever in levers)
 
 
 CONDOM_USE = Lever(
@@ -150,17 +177,28 @@ PARTNERSHIPS = {
 }
 
 
-def changed_condom_use(now: Moment, use: Number, lower_risk: Number, *pair: Any) -> Number:
+ON_PARTNERSHIPS = (CONDOM_USE, CONDOM_RELAPSE, PARTNERS, TRANSMISSION)
+# One's own age and the partner's.
+Ages: TypeAlias = tuple[int | None, int | None]
+
+
+def changed_condom_use(
+    now: Moment, use: Number, lower_risk: Number, *pair: Any, ages: Ages = (None, None)
+) -> Number:
     """Both condom levers, for a pair given as group, partner and partnership types."""
-    relapse = CONDOM_RELAPSE.apply(now, 0.0, *pair)
-    return CONDOM_USE.apply(now, use + relapse * (lower_risk - use), *pair)
+    own, other = ages
+    relapse = CONDOM_RELAPSE.apply(now, 0.0, *pair, age=own, partner_age=other)
+    relapsed = use + relapse * (lower_risk - use)
+    return CONDOM_USE.apply(now, relapsed, *pair, age=own, partner_age=other)
 
 
-def changed_exposure(now: Moment, group: str, partner: str, types: frozenset[str]) -> Number:
+def changed_exposure(
+    now: Moment, group: str, partner: str, types: frozenset[str], ages: Ages = (None, None)
+) -> Number:
     """The factor on a group's risk from a partner group, through `partners` and `transmission`."""
-    return TRANSMISSION.apply(
-        now, PARTNERS.apply(now, 1.0, group, partner, types), partner, group, types
-    )
+    own, other = ages
+    met = PARTNERS.apply(now, 1.0, group, partner, types, age=own, partner_age=other)
+    return TRANSMISSION.apply(now, met, partner, group, types, age=other, partner_age=own)
 
 
 def capped_force(now: Moment, force: Number, limit: float) -> Number:

@@ -1,6 +1,5 @@
 """Levers, scenario files and the analyses built on them."""
 
-import json
 import re
 from datetime import date
 from functools import cache
@@ -12,12 +11,14 @@ import pytest
 from helpers import (
     FAULTS,
     as_json,
+    change,
     edit,
     hivmod,
     logistic,
     parameter_array,
     reference_parameters,
     refusal,
+    scenario_of,
     write,
 )
 from hypothesis import given
@@ -95,12 +96,6 @@ def warnings(name, scenario):
 @cache
 def shortfalls(name):
     return Shortfalls(replay(name).replayer, replay(name).draws, replay(name)._parameters)
-
-
-def change(lever, start=2020.3, **more):
-    return f'[[change]]\nlever = "{lever}"\nstart = {start}\n' + "".join(
-        f"{key} = {json.dumps(value)}\n" for key, value in more.items()
-    )
 
 
 @pytest.mark.parametrize("name", SETTINGS)
@@ -367,8 +362,7 @@ def test_drivers_match_the_definitions():
 
 
 def only(name, text):
-    [(_, [one])] = load_scenarios(setting_of(name), [write("s.toml", text)])
-    return one
+    return scenario_of(setting_of(name), text)
 
 
 def test_dates_percentages_and_any_spelling_of_a_name_are_read():
@@ -463,7 +457,7 @@ def test_every_lever_does_what_it_is_asked_or_says_that_it_cannot(name):
         )
         last = usual
         for amount in amounts:
-            text = head + change(lever.name, **amount).replace('": ', '" = ')
+            text = head + change(lever.name, **amount)
             one = only(name, text)
             try:
                 found = replay(name).read(one.changes, [2021.3])

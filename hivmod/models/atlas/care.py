@@ -14,10 +14,10 @@ from hivmod.models.risk_groups.groups import KEY_POPULATIONS, MSM, WOMEN, Age, G
 from hivmod.models.risk_groups.progression import Stage, art_start_rate
 
 
-def suppression(data: AtlasData, now: Moment, group: str) -> Number:
+def suppression(data: AtlasData, now: Moment, group: str, age: int | None) -> Number:
     """The share of those on ART who are virally suppressed."""
     share = data.suppression.of(sex(group)).at(now, now.p.suppression_percentile)
-    return levers.SUPPRESSION.apply(now, share, group)
+    return levers.SUPPRESSION.apply(now, share, group, age=age)
 
 
 def testing_rates(
@@ -38,7 +38,7 @@ def testing_rates(
             rate = rate * (p.rr_testing_never_kp if key_population else p.rr_testing_never_other)
         if people.diagnosed:
             rate = rate * p.rr_testing_diagnosed
-        rate = _capped(data, now, levers.TESTING, rate, people.group)
+        rate = _capped(data, now, levers.TESTING, rate, people)
         if people in substituted:
             rate = maximum(rate - substituted[people], 0.0)
         awaiting_confirmation = people.infected and people.care == Care.REACTIVE
@@ -61,10 +61,10 @@ def _trend(data: AtlasData, now: Moment, first: Number, last: Number) -> Number:
     return linear(now.t, [(now.p.testing_start, first), (data.dates.care_trends_end, last)])
 
 
-def _capped(data: AtlasData, now: Moment, lever: levers.Lever, rate: Number, group: str) -> Number:
+def _capped(data: AtlasData, now: Moment, lever: levers.Lever, rate: Number, who: People) -> Number:
     """Capped before the lever too, or a cut to a very high rate would change nothing."""
     capped = minimum(rate, data.rate_cap)
-    changed = lever.apply(now, capped, group)
+    changed = lever.apply(now, capped, who.group, age=who.age)
     why = f"its rate is held at {data.rate_cap:g} a year for some people"
     return capped if changed is capped else lever.capped(now, changed, data.rate_cap, why)
 
@@ -90,14 +90,14 @@ def add_treatment(data: AtlasData, now: Moment, flows: Flows, census: Census) ->
         key_population = people.group in KEY_POPULATIONS
         if people.care == Care.ON_ART:
             rate = dropout * (p.rr_art_dropout_kp if key_population else 1.0)
-            rate = levers.ART_DROPOUT.apply(now, rate, people.group)
+            rate = levers.ART_DROPOUT.apply(now, rate, people.group, age=people.age)
             flows.move(people, people._replace(care=lapsed), rate)
         elif people.diagnosed:
             rate = art_start_rate(p, people.stage) * (p.rr_art_start_kp if key_population else 1.0)
             rate = (
                 data.self_tests.art_start_rate if people.care == Care.CONFIRMED else rate * access
             )
-            rate = _capped(data, now, levers.ART_INITIATION, rate, people.group)
+            rate = _capped(data, now, levers.ART_INITIATION, rate, people)
             starts = flows.move(people, people._replace(care=Care.ON_ART), rate)
             if people.care != Care.DROPPED_OUT:
                 flows.count("art_starts", people.cell, starts)

@@ -25,7 +25,7 @@ from hivmod.models.atlas.states import (
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model
 from hivmod.models.data import curves_in
-from hivmod.models.levers import SHARED_LEVERS
+from hivmod.models.levers import SELF_TESTS, levers_except
 from hivmod.models.risk_groups import demography as shared
 from hivmod.models.risk_groups import groups, mixing
 
@@ -39,7 +39,7 @@ class Atlas(Model):
     populations = groups.populations(GROUPS)
     reported = groups.REPORTED
     ages = groups.AGES
-    levers = tuple(dict.fromkeys([*SHARED_LEVERS, *self_testing.LEVERS]))
+    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS)
     partnerships = mixing.PARTNERSHIPS
     compartments = (
         *(people for cell in compartments(frozenset({SELF_TESTING})).values() for people in cell),
@@ -114,7 +114,7 @@ class Atlas(Model):
             "diagnosed": count(lambda x: x.diagnosed),
             "undiagnosed": count(lambda x: x.infected and not x.diagnosed),
             "on_art": on_art,
-            "suppressed": {c: care.suppression(self.data, now, c.group) * on_art[c] for c in CELLS},
+            "suppressed": {c: care.suppression(self.data, now, *c) * on_art[c] for c in CELLS},
             "ever_tested": count(lambda x: x.care != Care.NEVER_TESTED),
             "tested_uninfected": count(lambda x: x.care != Care.NEVER_TESTED and not x.infected),
             "tested_plhiv": count(lambda x: x.care != Care.NEVER_TESTED and x.infected),

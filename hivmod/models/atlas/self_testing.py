@@ -1,14 +1,17 @@
 """Self-tests: who gets the kits, and what follows a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.maths import if_below, per, total
 from hivmod.engine.system import Moment
-from hivmod.models.atlas.inputs import AtlasData, Channel
+from hivmod.models import levers
+from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, GROUPS, Care, Census, People
-from hivmod.models.levers import SELF_TESTS, Lever
+from hivmod.models.contract import Cell
+from hivmod.models.levers import Lever
 from hivmod.models.risk_groups.groups import BAND, MSM, Age, Group
 from hivmod.models.risk_groups.progression import Stage
 from hivmod.models.risk_groups.self_tests import (
@@ -18,11 +21,17 @@ from hivmod.models.risk_groups.self_tests import (
     SUBSTITUTION,
     USE,
     capped_rate,
+    kits_in_all,
 )
 
 BANDS = tuple(dict.fromkeys(BAND.values()))
 CHANNELS = {"fsw": (Group.FSW,), "msm": MSM}
 
+SELF_TESTS = replace(
+    levers.SELF_TESTS,
+    unit=f"{levers.SELF_TESTS.unit}; or kits a year in all, to any population",
+    totals=("kits_in_all",),
+)
 RECIPIENTS = Lever(
     "self_test_recipients", "Who ends up with a channel's kits", "proportion", parts=GROUPS
 )
@@ -50,7 +59,7 @@ def track_eligible(now: Moment, census: Census) -> dict[Eligible, Number]:
     return {
         Eligible(channel): if_below(
             0.0,
-            SELF_TESTS.apply(now, 0.0, groups, part="per_person"),
+            total(SELF_TESTS.apply(now, 0.0, groups, part="per_person", age=x) for x in Age),
             now.state[Eligible(channel)],
             total(off_art[cell] for cell in CELLS if cell.group in groups),
         )
@@ -62,61 +71,70 @@ def rates(data: AtlasData, now: Moment, census: Census) -> dict[People, Number]:
     """Self-tests per person a year. A group's kits are shared out within each age band."""
     uptake = {people: _uptake(now, people) for people in census.everyone}
     takers = census.count(uptake.__getitem__)
-    channels = {name: getattr(data.self_tests, name) for name in CHANNELS}
-    each = {}
-    for group in GROUPS:
-        for band in BANDS:
-            kits = total(_kits(now, *channel, group, band) for channel in channels.items())
-            pool = [cell for cell in CELLS if cell.group == group and BAND[Age(cell.age)] == band]
-            used = USE.apply(now, data.self_tests.used, group) * kits
-            each[group, band] = per(used, total(takers[cell] for cell in pool))
+    each = kits_in_all(now, takers, partial(_recipients, data, now))
+    for cell in CELLS:
+        kits = total(_kits(data, now, name, cell) for name in CHANNELS)
+        pool = [Cell(cell.group, age) for age in Age if BAND[age] == BAND[Age(cell.age)]]
+        used = USE.apply(now, data.self_tests.used, cell.group, age=cell.age)
+        each[cell] = per(used * kits, total(takers[x] for x in pool)) + used * each[cell]
     return {
-        people: capped_rate(
-            now, weight * each[people.group, BAND[people.age]], data.rate_cap, now.state[people]
-        )
+        people: capped_rate(now, weight * each[people.cell], data.rate_cap, now.state[people])
         for people, weight in uptake.items()
     }
 
 
-def _kits(now: Moment, name: str, channel: Channel, group: Group, band: str) -> Number:
-    """Kits a year that reach one group and age band through one channel."""
-    groups, by_age = CHANNELS[name], channel.kits.bands
-    programme = sum(by_age.values())
+def _kits(data: AtlasData, now: Moment, name: str, cell: Cell) -> Number:
+    """Kits a year that reach a cell's group and age band through one channel."""
+    groups, by_age, (group, age) = CHANNELS[name], getattr(data.self_tests, name).kits.bands, cell
+    programme, band = sum(by_age.values()), BAND[Age(age)]
     units = {"kits": 1.0, "programme": programme, "per_person": now.state[Eligible(name)]}
-    kits = total(SELF_TESTS.apply(now, 0.0, groups, part=part) * n for part, n in units.items())
-    recipients: dict[str, float] = {str(key): share for key, share in channel.recipients.items()}
+    kits = total(SELF_TESTS.apply(now, 0.0, groups, part=x, age=age) * n for x, n in units.items())
     return kits * (
-        RECIPIENTS.apply(now, recipients.get(group, 0.0), groups, part=group)
+        _share(data, now, name, group, age)
         * AGES.apply(now, by_age[band] / programme, groups, part=band)
     )
 
 
+def _share(data: AtlasData, now: Moment, name: str, group: str, age: int) -> Number:
+    """Of a channel's kits, those that end up with one group."""
+    usual = getattr(data.self_tests, name).recipients.get(group, 0.0)
+    return RECIPIENTS.apply(now, usual, CHANNELS[name], part=group, age=age)
+
+
+def _recipients(data: AtlasData, now: Moment, cell: Cell) -> dict[str, Number]:
+    [name] = (name for name, groups in CHANNELS.items() if cell.group in groups)
+    return {group: _share(data, now, name, group, cell.age) for group in GROUPS}
+
+
 def _uptake(now: Moment, people: People) -> Number:
+    group, age = people.cell
     if people.care == Care.ON_ART:
-        return ON_ART.apply(now, 0.0, people.group)
+        return ON_ART.apply(now, 0.0, group, age=age)
     if people.diagnosed:
-        return DIAGNOSED.apply(now, 1.0, people.group)
-    uptake = UNDIAGNOSED.apply(now, 1.0, people.group) if people.infected else 1.0
+        return DIAGNOSED.apply(now, 1.0, group, age=age)
+    uptake = UNDIAGNOSED.apply(now, 1.0, group, age=age) if people.infected else 1.0
     if people.care == Care.NEVER_TESTED:
-        return uptake * NEVER_TESTED.apply(now, 1.0, people.group)
+        return uptake * NEVER_TESTED.apply(now, 1.0, group, age=age)
     return uptake
 
 
 def substituted(data: AtlasData, now: Moment, rates: dict[People, Number]) -> dict[People, Number]:
     """The conventional tests per person that self-tests replace."""
-    share = {g: SUBSTITUTION.apply(now, data.self_tests.substitution, g) for g in GROUPS}
-    return {people: share[people.group] * rate for people, rate in rates.items()}
+    usual = data.self_tests.substitution
+    share = {x: SUBSTITUTION.apply(now, usual, x.group, age=x.age) for x in CELLS}
+    return {people: share[people.cell] * rate for people, rate in rates.items()}
 
 
 def add_flows(data: AtlasData, now: Moment, flows: Flows, rates: dict[People, Number]) -> None:
     test = data.self_tests
     for people, rate in rates.items():
-        group, cell, used = people.group, people.cell, rate * now.state[people]
+        cell, used = people.cell, rate * now.state[people]
+        group, age = cell
         flows.count("self_tests", cell, used)
         if people.diagnosed:
             outcomes = {people.care: 1.0}
         elif not people.infected:
-            false_reactive = 1 - SPECIFICITY.apply(now, test.specificity, group)
+            false_reactive = 1 - SPECIFICITY.apply(now, test.specificity, group, age=age)
             flows.count("false_reactive_tests", cell, false_reactive * used)
             outcomes = {Care.REACTIVE: false_reactive, Care.EVER_TESTED: 1 - false_reactive}
         elif people.care == Care.REACTIVE:
@@ -125,9 +143,11 @@ def add_flows(data: AtlasData, now: Moment, flows: Flows, rates: dict[People, Nu
             continue
         else:
             detectable = people.stage != Stage.ACUTE
-            reactive = SENSITIVITY.apply(now, test.sensitivity, group) if detectable else 0.0
+            reactive = (
+                SENSITIVITY.apply(now, test.sensitivity, group, age=age) if detectable else 0.0
+            )
             flows.count("false_negative_tests", cell, (1 - reactive) * used)
-            linked = reactive * LINKAGE.apply(now, test.linkage, group)
+            linked = reactive * LINKAGE.apply(now, test.linkage, group, age=age)
             outcomes = {Care.REACTIVE: linked, Care.EVER_TESTED: 1 - linked}
         for care, share in outcomes.items():
             if (after := people._replace(care=care, self_tested=True)) != people:

@@ -21,7 +21,7 @@ def add_flows(data: AtlasData, now: Moment, flows: Flows, census: Census) -> Non
     exposure = _exposure(data, now, census)
     infections: dict[Cell, Number] = {}
     for cell in CELLS:
-        force = SUSCEPTIBILITY.apply(now, exposure.force[cell], cell.group)
+        force = SUSCEPTIBILITY.apply(now, exposure.force[cell], cell.group, age=cell.age)
         force = capped_force(now, force, data.rate_cap)
         for people in census.by_cell[cell]:
             if not people.infected:
@@ -36,11 +36,15 @@ def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
     p = now.p
     condom_use = mixing.condom_use(data, now, linear, p.rr_condom_commercial)
     rr_acute = 1 + p.acute_excess_hazard_months / (12 * p.years_acute)
-    unsuppressed = {group: 1 - suppression(data, now, group) for group in GROUPS}
+    unsuppressed = {
+        (group, age): 1 - suppression(data, now, group, age)
+        for group in GROUPS
+        for age in (None, *Age)
+    }
     start, end = data.dates.msm_acts_rise
     msm_acts_rise = linear(now.t, [(start, 1.0), (end, p.rr_acts_msm_2016)])
 
-    def risks(pair: Pairing, age: Age) -> list[Number]:
+    def risks(pair: Pairing, age: Age, partner_age: Age | None) -> list[Number]:
         beta, acts = p.beta_female_to_male, mixing.acts(p, pair.kind)
         if pair.kind is Kind.BETWEEN_MEN:
             beta, acts = beta * p.rr_male_to_male, acts * msm_acts_rise
@@ -48,8 +52,8 @@ def _exposure(data: AtlasData, now: Moment, census: Census) -> mixing.Exposure:
             beta = beta * p.rr_male_to_female
         if mixing.is_young_woman(pair.group, age):
             beta = beta * p.rr_young_women
-        use = condom_use(pair, age)
-        on_art = unsuppressed[pair.partner]
+        use = condom_use(pair, age, partner_age)
+        on_art = unsuppressed[pair.partner, partner_age]
         return [
             partnership_risk([Acts(acts, beta * cofactor, use)], p.condom_efficacy)
             for cofactor in (1.0, rr_acute, on_art, rr_acute * on_art)

@@ -34,7 +34,7 @@ def suppressed(now: Moment) -> dict[Cell, Number]:
     return {
         cell: SUPPRESSION.capped(
             now,
-            SUPPRESSION.apply(now, per(n, on_art[cell]), cell.group) * on_art[cell],
+            SUPPRESSION.apply(now, per(n, on_art[cell]), cell.group, age=cell.age) * on_art[cell],
             responding[cell],
             "those whose treatment has failed stay unsuppressed",
         )
@@ -48,10 +48,10 @@ def add_flows(data: Data2017, now: Moment, flows: Flows) -> None:
         rr_group = (
             p.rr_testing_fsw if group in SEX_WORKERS else p.rr_testing_msm if group in MSM else 1.0
         )
-        dropout = p.art_dropout_rate * (p.rr_art_dropout_kp if group in KEY_POPULATIONS else 1.0)
-        dropout = ART_DROPOUT.apply(now, dropout, group)
+        leaving = p.art_dropout_rate * (p.rr_art_dropout_kp if group in KEY_POPULATIONS else 1.0)
         for age in Age:
-            testing = TESTING.apply(now, _testing(data, now, group, age), group)
+            dropout = ART_DROPOUT.apply(now, leaving, group, age=age)
+            testing = TESTING.apply(now, _testing(data, now, group, age), group, age=age)
             for stage in CD4_STAGES:
                 undiagnosed, diagnosed, unsuppressed, stable, failing = (
                     People(group, age, stage, care) for care in Care
@@ -63,7 +63,9 @@ def add_flows(data: Data2017, now: Moment, flows: Flows) -> None:
                     diagnosed.cell,
                     flows.move(undiagnosed, diagnosed, testing * relative),
                 )
-                starting = art_start_rate(p, stage) * ART_INITIATION.apply(now, access, group)
+                starting = art_start_rate(p, stage) * ART_INITIATION.apply(
+                    now, access, group, age=age
+                )
                 flows.count(
                     "art_starts", diagnosed.cell, flows.move(diagnosed, unsuppressed, starting)
                 )

@@ -39,10 +39,11 @@ def _coverage(data: Data2017, now: Moment, group: Group, age: Age) -> tuple[Numb
     prophylaxis = cubic(now.t, care.prophylaxis.knots(p, p.pmtct_prophylaxis_percentile))
     treated = cubic(now.t, care.treatment.knots(p, p.pmtct_art_percentile))
     why = "antenatal coverage is held at 100% for some women"
-    treated = ART_INITIATION.apply(now, PMTCT.apply(now, treated, group), group)
+    treated = ART_INITIATION.apply(now, PMTCT.apply(now, treated, group, age=age), group, age=age)
     treated = PMTCT.capped(now, treated, 1.0, why)
-    prophylaxis = PMTCT.capped(now, PMTCT.apply(now, prophylaxis, group), 1 - treated, why)
-    return TESTING.capped(now, TESTING.apply(now, tested, group), 1.0, why), prophylaxis, treated
+    prophylaxis = PMTCT.capped(now, PMTCT.apply(now, prophylaxis, group, age=age), 1 - treated, why)
+    tested = TESTING.capped(now, TESTING.apply(now, tested, group, age=age), 1.0, why)
+    return tested, prophylaxis, treated
 
 
 def _link_to_care(flows: Flows, mothers: People, tests: Number, treated: Number) -> None:

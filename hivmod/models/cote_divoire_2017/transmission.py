@@ -25,7 +25,7 @@ def add_flows(data: Data2017, now: Moment, flows: Flows, active: Mapping[Cell, N
     for group in Group:
         for age in Age:
             cell = Cell(group, age)
-            force = SUSCEPTIBILITY.apply(now, exposure.force[cell], group)
+            force = SUSCEPTIBILITY.apply(now, exposure.force[cell], group, age=age)
             infections[cell] = flows.move(
                 People(group, age), People(group, age, Stage.ACUTE), force
             )
@@ -51,8 +51,8 @@ def _exposure(data: Data2017, now: Moment, active: Mapping[Cell, Number]) -> mix
         c: (untreated[c], acute[c], responding[c] - n, n) for c, n in suppressed(now).items()
     }
 
-    def risks(pair: Pairing, age: Age) -> list[Number]:
-        n, use = mixing.acts(p, pair.kind), condom_use(pair, age)
+    def risks(pair: Pairing, age: Age, partner_age: Age | None) -> list[Number]:
+        n, use = mixing.acts(p, pair.kind), condom_use(pair, age, partner_age)
         # β, and the anal act's own RR.
         receptive = p.beta_male_to_female, p.rr_receptive_anal
         insertive = p.beta_female_to_male, data.rr_insertive_anal

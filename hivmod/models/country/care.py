@@ -20,10 +20,14 @@ FITTED_CEILING, RATE_CAP = 5.0, 12.0
 _TESTING_RISES, _ART_RISES = 8, 3
 
 
-def suppression(data: CountryData, now: Moment) -> dict[Group, Number]:
-    """The share of each group's people on ART who are virally suppressed."""
+def suppression(data: CountryData, now: Moment) -> dict[Cell, Number]:
+    """The share of each cell's people on ART who are virally suppressed."""
     shares = {x: data.suppression.of(sex(x)).at(now, now.p.suppression_percentile) for x in GROUPS}
-    return {group: SUPPRESSION.apply(now, share, group) for group, share in shares.items()}
+    return {
+        Cell(group, age): SUPPRESSION.apply(now, share, group, age=age)
+        for group, share in shares.items()
+        for age in BANDS
+    }
 
 
 def _access(now: Moment, group: Group, walks: Mapping[str, Walk], name: str, rises: int) -> Number:
@@ -35,14 +39,16 @@ def _access(now: Moment, group: Group, walks: Mapping[str, Walk], name: str, ris
     return rate * {Group.FSW: p.rr_care_fsw, MSM: p.rr_care_msm}.get(group, 1.0)
 
 
-def _changed(now: Moment, lever: Lever, rate: Number, group: Group) -> Number:
+def _changed(now: Moment, lever: Lever, rate: Number, group: Group, age: int) -> Number:
     levelled = rate / (1 + rate / FITTED_CEILING)
-    if (changed := lever.apply(now, levelled, group)) is levelled:
+    if (changed := lever.apply(now, levelled, group, age=age)) is levelled:
         return levelled
     return lever.capped(now, changed, RATE_CAP, f"its rate is held at {RATE_CAP:g} a year for some")
 
 
-def testing_rates(now: Moment, walks: Mapping[str, Walk], group: Group) -> dict[Stage, Number]:
+def testing_rates(
+    now: Moment, walks: Mapping[str, Walk], group: Group, age: int
+) -> dict[Stage, Number]:
     """Conventional tests a year, of each stage's people who are not diagnosed."""
     p, rate = now.p, _access(now, group, walks, "testing", _TESTING_RISES)
     unaware = rate * p.rr_testing_uninfected * walks["testing_uninfected"].at(now)
@@ -50,24 +56,22 @@ def testing_rates(now: Moment, walks: Mapping[str, Walk], group: Group) -> dict[
         stage: rate * power(p.rr_testing_late, float(max(stage - Stage.CD4_200_350, 0)))
         for stage in CHRONIC
     }
-    return {stage: _changed(now, TESTING, x, group) for stage, x in rates.items()}
+    return {stage: _changed(now, TESTING, x, group, age) for stage, x in rates.items()}
 
 
 def add_flows(
-    now: Moment, flows: Flows, walks: Mapping[str, Walk], replaced: Mapping[Group, Number]
+    now: Moment, flows: Flows, walks: Mapping[str, Walk], replaced: Mapping[Cell, Number]
 ) -> None:
     """`replaced` are the tests per person that self-tests take the place of."""
     p = now.p
     for group in GROUPS:
-        testing = testing_rates(now, walks, group)
-        if group in replaced:
-            testing = {stage: maximum(x - replaced[group], 0.0) for stage, x in testing.items()}
         access = _access(now, group, walks, "art_start", _ART_RISES)
-        dropout = _changed(
-            now, ART_DROPOUT, p.art_dropout_rate * walks["art_dropout"].at(now), group
-        )
+        leaving = p.art_dropout_rate * walks["art_dropout"].at(now)
         for age in BANDS:
-            cell = Cell(group, age)
+            cell, testing = Cell(group, age), testing_rates(now, walks, group, age)
+            if cell in replaced:
+                testing = {stage: maximum(x - replaced[cell], 0.0) for stage, x in testing.items()}
+            dropout = _changed(now, ART_DROPOUT, leaving, group, age)
             for stage, rate in testing.items():
                 flows.count("tests", cell, rate * now.state[People(group, age, stage)])
             for i, stage in enumerate(CHRONIC):
@@ -78,6 +82,6 @@ def add_flows(
                 eligible = now.given(("eligible", i))
                 rate = access * (eligible + (1 - eligible) * p.rr_art_start_ineligible)
                 rate = rate * (p.rr_art_start_late if stage == CHRONIC[-1] else 1.0)
-                rate = _changed(now, ART_INITIATION, rate, group)
+                rate = _changed(now, ART_INITIATION, rate, group, age)
                 flows.count("art_starts", cell, flows.move(diagnosed, on_art, rate))
                 flows.move(on_art, diagnosed, dropout)

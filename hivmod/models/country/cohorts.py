@@ -8,7 +8,7 @@ from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell
 from hivmod.models.country.care import testing_rates
 from hivmod.models.country.progression import mortality, untreated_rates
-from hivmod.models.country.states import AGES, BANDS, CHRONIC, GROUPS
+from hivmod.models.country.states import AGES, BANDS, CHRONIC, GROUPS, TYPICAL
 from hivmod.models.country.trends import Walk
 from hivmod.models.risk_groups.groups import Group, sex
 
@@ -20,7 +20,7 @@ def newly_infected(now: Moment, flows: Flows, walks: Mapping[str, Walk]) -> list
     """People stay in their risk group, and are followed from the end of the acute stage."""
 
     def cohorts(group: Group) -> Cohorts:
-        testing, low = testing_rates(now, walks, group), now.p.starts_below_350
+        testing, low = testing_rates(now, walks, group, TYPICAL), now.p.starts_below_350
         rates = [untreated_rates(now.p, sex(group), age) for age in BANDS]
         trend, within = (
             walks["mortality"].at(now),

@@ -27,7 +27,7 @@ from hivmod.models.country.inputs import PARAMETERS, TRENDS, CountryData
 from hivmod.models.country.states import AGES, CELLS, EVERYONE, POPULATIONS, Care, count
 from hivmod.models.country.trends import Walk
 from hivmod.models.levers import PARTNERSHIPS, SELF_TESTS, levers_except
-from hivmod.models.risk_groups.groups import REPORTED, Group
+from hivmod.models.risk_groups.groups import REPORTED
 from hivmod.reading.files import InputFile
 
 # The risk groups' first prevalences may be far from those that their behaviour sustains.
@@ -122,7 +122,7 @@ class Country(Model):
             "diagnosed": count(now, lambda x: x.care != Care.UNDIAGNOSED),
             "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),
             "on_art": on_art,
-            "suppressed": {cell: suppressed[Group(cell.group)] * on_art[cell] for cell in CELLS},
+            "suppressed": {cell: suppressed[cell] * on_art[cell] for cell in CELLS},
         }
 
     def cohorts(self, now: Moment, flows: Flows) -> list[Cohorts]:

@@ -4,8 +4,9 @@ from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.maths import power, total
 from hivmod.engine.system import Moment, Parameters
+from hivmod.models.contract import Cell
 from hivmod.models.country.states import CHRONIC, EVERYONE, TYPICAL, Care, Stage
-from hivmod.models.risk_groups.groups import Group, sex
+from hivmod.models.risk_groups.groups import sex
 
 LAST = CHRONIC[-1]
 
@@ -41,7 +42,7 @@ def stage_shares(p: Parameters, of_sex: str, age: int, growth: float) -> dict[St
     return {stage: size / total(sizes.values()) for stage, size in sizes.items()}
 
 
-def add_flows(now: Moment, flows: Flows, suppressed: dict[Group, Number], trend: Number) -> None:
+def add_flows(now: Moment, flows: Flows, suppressed: dict[Cell, Number], trend: Number) -> None:
     p = now.p
     # On the scale of odds, so that ART is never the more deadly.
     odds = p.mortality_on_art * now.given(("art_mortality_trend",))
@@ -54,10 +55,10 @@ def add_flows(now: Moment, flows: Flows, suppressed: dict[Group, Number], trend:
             continue
         dying = mortality(p, of_sex, stage)
         if people.care == Care.ON_ART:
-            onward = onward * p.rr_progression_unsuppressed * (1 - suppressed[people.group])
+            onward = onward * p.rr_progression_unsuppressed * (1 - suppressed[people.cell])
             dying = dying * (odds / (1 + odds))
             if stage != CHRONIC[0]:
-                recovery = p.cd4_recovery_rate * suppressed[people.group]
+                recovery = p.cd4_recovery_rate * suppressed[people.cell]
                 flows.move(people, people._replace(stage=Stage(stage - 1)), recovery)
         if stage == LAST:
             dying = dying + onward

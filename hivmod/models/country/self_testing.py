@@ -1,6 +1,7 @@
 """Self-tests: who gets the kits, and what follows a result."""
 
 from dataclasses import replace
+from functools import partial
 
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
@@ -12,17 +13,16 @@ from hivmod.models.country.care import RATE_CAP
 from hivmod.models.country.inputs import CountryData
 from hivmod.models.country.states import (
     BANDS,
+    CELLS,
     CHRONIC,
     GROUPS,
     MEMBERS,
-    MSM,
-    POPULATIONS,
     Care,
     Stage,
     count,
     name_of,
 )
-from hivmod.models.risk_groups.groups import Group
+from hivmod.models.risk_groups.groups import KEY_POPULATIONS, Group
 from hivmod.models.risk_groups.self_tests import (
     LINKAGE,
     SENSITIVITY,
@@ -30,6 +30,7 @@ from hivmod.models.risk_groups.self_tests import (
     SUBSTITUTION,
     USE,
     capped_rate,
+    kits_in_all,
 )
 
 SELF_TESTS = replace(
@@ -37,45 +38,49 @@ SELF_TESTS = replace(
     meaning="Self-test kits handed out; those for key populations partly reach their partners",
     unit="kits a year, in all; or per person not on ART",
     parts=("kits", "per_person"),
-    totals=("kits",),
+    totals=("kits", "kits_in_all"),
 )
 LEVERS = (SELF_TESTS, USE, SENSITIVITY, SPECIFICITY, LINKAGE, SUBSTITUTION)
-_CHANNELS = (Group.FSW, MSM)
 
 
-def rates(data: CountryData, now: Moment) -> dict[Group, Number]:
+def rates(data: CountryData, now: Moment) -> dict[Cell, Number]:
     """Self-tests a year for each person not on ART."""
     off_art = count(now, lambda x: x.care != Care.ON_ART)
     takers = {group: total(off_art[Cell(group, age)] for age in BANDS) for group in GROUPS}
-    kits: dict[str, list[Number]] = {name_of(group): [] for group in GROUPS}
-
-    def hand_out(group: Group, number: Number, is_channel: bool) -> None:
-        own = {name_of(group): 1.0}
-        for name, share in (
-            getattr(data.self_tests, name_of(group)) if is_channel else own
-        ).items():
-            kits[name].append(share * number)
-
-    for groups in dict.fromkeys(population.groups for population in POPULATIONS.values()):
-        members = list(map(Group, groups))
-        each = per(SELF_TESTS.apply(now, 0.0, groups, part="kits"), total(map(takers.get, members)))
-        for group in members:
-            hand_out(group, each * takers[group], set(members) <= set(_CHANNELS))
-    for group in GROUPS:
-        each = SELF_TESTS.apply(now, 0.0, group, part="per_person")
-        hand_out(group, each * takers[group], group in _CHANNELS)
-    used = {x: USE.apply(now, data.self_tests.used, x) * total(kits[name_of(x)]) for x in GROUPS}
-    return {x: capped_rate(now, per(used[x], takers[x]), RATE_CAP, takers[x]) for x in GROUPS}
+    kits: dict[Cell, list[Number]] = {cell: [] for cell in CELLS}
+    for group, age in CELLS:
+        number = (
+            SELF_TESTS.apply(now, 0.0, group, part="per_person", age=age) * takers[Group(group)]
+        )
+        for recipient, share in _recipients(data, Cell(group, age)).items():
+            kits[Cell(recipient, age)].append(share * number)
+    in_all = kits_in_all(now, off_art, partial(_recipients, data))
+    found = {}
+    for cell in CELLS:
+        each = per(total(kits[cell]), takers[Group(cell.group)]) + in_all[cell]
+        used = USE.apply(now, data.self_tests.used, cell.group, age=cell.age) * each
+        found[cell] = capped_rate(now, used, RATE_CAP, off_art[cell])
+    return found
 
 
-def add_flows(data: CountryData, now: Moment, flows: Flows) -> dict[Group, Number]:
+def _recipients(data: CountryData, cell: Cell) -> dict[str, Number]:
+    """Who ends up with the kits that are handed to a cell's people."""
+    if cell.group not in KEY_POPULATIONS:
+        return {cell.group: 1.0}
+    shares = getattr(data.self_tests, name_of(Group(cell.group)))
+    return {group: shares[name_of(group)] for group in GROUPS if name_of(group) in shares}
+
+
+def add_flows(data: CountryData, now: Moment, flows: Flows) -> dict[Cell, Number]:
     """Returns the conventional tests per person that self-tests replace."""
-    test, found = data.self_tests, rates(data, now)
-    for group, rate in found.items():
-        sensitivity = SENSITIVITY.apply(now, test.sensitivity, group)
-        linked = sensitivity * LINKAGE.apply(now, test.linkage, group)
-        false_reactive = 1 - SPECIFICITY.apply(now, test.specificity, group)
-        for people in (x for age in BANDS for x in MEMBERS[Cell(group, age)]):
+    test, replaced = data.self_tests, {}
+    for cell, rate in rates(data, now).items():
+        group, age = cell
+        replaced[cell] = SUBSTITUTION.apply(now, test.substitution, group, age=age) * rate
+        sensitivity = SENSITIVITY.apply(now, test.sensitivity, group, age=age)
+        linked = sensitivity * LINKAGE.apply(now, test.linkage, group, age=age)
+        false_reactive = 1 - SPECIFICITY.apply(now, test.specificity, group, age=age)
+        for people in MEMBERS[cell]:
             if people.care == Care.ON_ART:
                 continue
             flows.count("self_tests", people.cell, used := rate * now.state[people])
@@ -87,4 +92,4 @@ def add_flows(data: CountryData, now: Moment, flows: Flows) -> dict[Group, Numbe
                 flows.count("false_negative_tests", people.cell, (1 - sensitivity) * used)
                 diagnoses = flows.move(people, people._replace(care=Care.DIAGNOSED), linked * rate)
                 flows.count("diagnoses", people.cell, diagnoses)
-    return {x: SUBSTITUTION.apply(now, test.substitution, x) * rate for x, rate in found.items()}
+    return replaced

@@ -26,7 +26,15 @@ from hivmod.models.country.states import (
     name_of,
 )
 from hivmod.models.country.trends import Walk
-from hivmod.models.levers import SUSCEPTIBILITY, capped_force, changed_condom_use, changed_exposure
+from hivmod.models.levers import (
+    ON_PARTNERSHIPS,
+    SUSCEPTIBILITY,
+    Ages,
+    by_age,
+    capped_force,
+    changed_condom_use,
+    changed_exposure,
+)
 from hivmod.models.risk_groups.groups import Group, sex
 
 LARGEST_FORCE = 3.0
@@ -50,12 +58,12 @@ def add_flows(
     now: Moment,
     flows: Flows,
     walks: Mapping[str, Walk],
-    suppressed: Mapping[Group, Number],
+    suppressed: Mapping[Cell, Number],
 ) -> None:
     infectious = _infectious(now, suppressed)
     contacts = list(_contacts(data, now, infectious))
     for group in GROUPS:
-        own = [(x, _risk(data, now, walks, x)) for x in contacts if x.group == group]
+        own = [_with_risk(data, now, walks, x, infectious) for x in contacts if x.group == group]
         for age in BANDS:
             exposure = total(risk * x.exposure[age] for x, risk in own)
             force = _susceptibility(data, now, walks, group, age) * exposure
@@ -70,7 +78,7 @@ def add_flows(
                     flows.count("transmissions", Cell(x.partner, b), caused)
 
 
-def _infectious(now: Moment, suppressed: Mapping[Group, Number]) -> dict[Cell, Number]:
+def _infectious(now: Moment, suppressed: Mapping[Cell, Number]) -> dict[Cell, Number]:
     """People with HIV, each weighted by their infectiousness. The suppressed have none."""
     acute = count(now, lambda x: x.stage == Stage.ACUTE)
     on_art = count(now, lambda x: x.care == Care.ON_ART)
@@ -80,7 +88,7 @@ def _infectious(now: Moment, suppressed: Mapping[Group, Number]) -> dict[Cell, N
         cell: others[cell]
         + now.p.rr_acute * acute[cell]
         + now.p.rr_late * late[cell]
-        + (1 - suppressed[Group(cell.group)]) * on_art[cell]
+        + (1 - suppressed[cell]) * on_art[cell]
         for cell in CELLS
     }
 
@@ -100,7 +108,7 @@ def _contacts(
         scale: list[Number],
         weights: list[list[Number]],
     ) -> Contact:
-        met = [total(w * infectious[Cell(partner, b)] for b, w in enumerate(x)) for x in weights]
+        met = _met(weights, partner, infectious)
         return Contact(
             *(group, partner, kind),
             [rate * (s * x) for s, x in zip(scale, met, strict=True)],
@@ -130,7 +138,33 @@ def _contacts(
     yield contact(MSM, MSM, "msm", 1.0, [per(x, active) for x in men], [list(men)] * len(BANDS))
 
 
-def _risk(data: CountryData, now: Moment, walks: Mapping[str, Walk], contact: Contact) -> Number:
+def _with_risk(
+    data: CountryData,
+    now: Moment,
+    walks: Mapping[str, Walk],
+    contact: Contact,
+    infectious: Mapping[Cell, Number],
+) -> tuple[Contact, Number]:
+    """Where a scenario makes the risk differ by age, it goes into the contact's weights."""
+    if not by_age(now, *ON_PARTNERSHIPS):
+        return contact, _risk(data, now, walks, contact, (None, None))
+    weights = [
+        [weight * _risk(data, now, walks, contact, (a, b)) for b, weight in enumerate(row)]
+        for a, row in enumerate(contact.weights)
+    ]
+    exposure = _met(weights, contact.partner, infectious)
+    return contact._replace(exposure=exposure, weights=weights), 1.0
+
+
+def _met(
+    weights: list[list[Number]], partner: Group, infectious: Mapping[Cell, Number]
+) -> list[Number]:
+    return [total(w * infectious[Cell(partner, b)] for b, w in enumerate(x)) for x in weights]
+
+
+def _risk(
+    data: CountryData, now: Moment, walks: Mapping[str, Walk], contact: Contact, ages: Ages
+) -> Number:
     """Acts a year × risk per act, with condoms and circumcision."""
     p, (group, partner, kind, _, _) = now.p, contact
     if kind == "commercial":
@@ -144,7 +178,7 @@ def _risk(data: CountryData, now: Moment, walks: Mapping[str, Walk], contact: Co
     start = data.behaviour.condoms_from
     risen = progress(now.t, start, start + p.condom_years)
     use = changed_condom_use(
-        now, risen * getattr(p, f"condoms_{kind}"), risen * p.condoms_main, *pair
+        now, risen * getattr(p, f"condoms_{kind}"), risen * p.condoms_main, *pair, ages=ages
     )
     if kind == "msm":
         relative = p.rr_male_to_male
@@ -152,7 +186,7 @@ def _risk(data: CountryData, now: Moment, walks: Mapping[str, Walk], contact: Co
         relative = p.rr_male_to_female * walks["women_risk"].at(now)
     else:
         relative = 1 - p.circumcision_efficacy * data.circumcised.at(now, p.circumcision_percentile)
-    acts = getattr(p, f"acts_{kind}") * trend.at(now) * changed_exposure(now, *pair)
+    acts = getattr(p, f"acts_{kind}") * trend.at(now) * changed_exposure(now, *pair, ages)
     return acts * p.beta_female_to_male * relative * (1 - p.condom_efficacy * use)
 
 
@@ -164,4 +198,4 @@ def _susceptibility(
     relative = relative * (walks["youth_risk"].at(now) if age in _YOUNG else 1.0)
     if curve := data.prep.get(name_of(group)):
         relative = relative * (1 - p.prep_effectiveness * curve.at(now))
-    return SUSCEPTIBILITY.apply(now, relative, group)
+    return SUSCEPTIBILITY.apply(now, relative, group, age=age)

@@ -15,7 +15,13 @@ from hivmod.engine.lanes import Number, is_constant
 from hivmod.engine.maths import per, power, total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
-from hivmod.models.levers import changed_condom_use, changed_exposure
+from hivmod.models.levers import (
+    ON_PARTNERSHIPS,
+    SUPPRESSION,
+    by_age,
+    changed_condom_use,
+    changed_exposure,
+)
 from hivmod.models.risk_groups.data import NationalData
 from hivmod.models.risk_groups.groups import MSM, OTHER_WOMEN, SEX_WORKERS, WOMEN, Age, Group
 
@@ -156,8 +162,8 @@ def acts(p: Parameters, kind: Kind) -> Number:
 
 def condom_use(
     data: NationalData, now: Moment, curve: Callable[..., Number], commercial_factor: Number = 1.0
-) -> Callable[[Pairing, Age], Number]:
-    """By pairing and the susceptible partner's age; `curve(t, knots)` interpolates."""
+) -> Callable[[Pairing, Age, Age | None], Number]:
+    """By pairing, the susceptible partner's age and the other's; `curve(t, knots)` interpolates."""
     p, use = now.p, data.condom_use
     young, middle, older = (
         curve(now.t, use.general.young.knots(p, p.condom_percentile_15_24)),
@@ -170,14 +176,20 @@ def condom_use(
         Kind.BETWEEN_MEN: curve(now.t, use.msm.knots(p, p.condom_percentile_msm)),
     }
     general = (young, young, middle, older)
-    return lambda pair, age: changed_condom_use(
+    return lambda pair, age, partner_age: changed_condom_use(
         now,
         special.get(pair.kind, general[age]),
         general[age],
         pair.group,
         pair.partner,
         pair.types,
+        ages=(age, partner_age),
     )
+
+
+# By pairing, age and the partner's age: the risk per partnership with someone of each class of
+# infectiousness. The partner's age is None unless a scenario makes it matter.
+Risks: TypeAlias = Callable[[Pairing, Age, Age | None], Sequence[Number]]
 
 
 class Exposure:
@@ -189,26 +201,24 @@ class Exposure:
         pairs: Sequence[Pairing],
         active: Mapping[Cell, Number],
         infectious: Mapping[Cell, Sequence[Number]],
-        risks: Callable[[Pairing, Age], Sequence[Number]],
+        risks: Risks,
     ) -> None:
-        """`infectious` sorts each cell's people with HIV into classes of infectiousness.
-
-        `risks(pairing, age)` is the risk per partnership with someone of each class.
-        """
+        """`infectious` sorts each cell's people with HIV into classes of infectiousness."""
         # (cell, partner cell, a factor that the cell's terms share, the rest of the term)
         self._terms: list[tuple[Cell, Cell, Number, Number]] = []
         hazards: dict[Cell, list[Number]] = {cell: [] for cell in active}
         for pair in pairs:
-            changed = changed_exposure(now, pair.group, pair.partner, pair.types)
             partners = [Cell(pair.partner, age) for age in Age]
             offered = [_per_head(active[cell], pair.partner_power) for cell in partners]
             for age in Age:
-                cell, risk = Cell(pair.group, age), risks(pair, age)
+                cell, (changed, own) = Cell(pair.group, age), _changed(now, pair, age, risks)
                 sought = changed * _per_head(active[cell], pair.own_power)
                 terms = [
                     weight
                     * (offer * total(r * n for r, n in zip(risk, infectious[b], strict=True)))
-                    for b, offer, weight in zip(partners, offered, pair.weight[age], strict=True)
+                    for b, offer, weight, risk in zip(
+                        partners, offered, pair.weight[age], own, strict=True
+                    )
                 ]
                 hazards[cell].append(sought * total(terms))
                 self._terms += [(cell, b, sought, x) for b, x in zip(partners, terms, strict=True)]
@@ -221,6 +231,18 @@ class Exposure:
         at_risk = {cell: per(amount, self.force[cell]) for cell, amount in infections.items()}
         for cell, source, sought, term in self._terms:
             flows.count("transmissions", source, at_risk[cell] * sought * term)
+
+
+def _changed(
+    now: Moment, pair: Pairing, age: Age, risks: Risks
+) -> tuple[Number, list[Sequence[Number]]]:
+    """The levers' factor on all of a cell's partnerships, and the risks by the partner's age."""
+    whom = pair.group, pair.partner, pair.types
+    if not by_age(now, *ON_PARTNERSHIPS, SUPPRESSION):
+        return changed_exposure(now, *whom), [risks(pair, age, None)] * len(Age)
+    return 1.0, [
+        [changed_exposure(now, *whom, (age, b)) * x for x in risks(pair, age, b)] for b in Age
+    ]
 
 
 def _per_head(size: Number, exponent: Number) -> Number:

@@ -169,29 +169,17 @@ def rates(data: Shiny90Data, now: Moment, sex: str) -> list[Rates]:
         0.1 + 5.9 * _logistic(getattr(p, f"{'male' if sex == 'men' else 'female'}_{ages}"))
         for ages in ("25_34", "35_49")
     )
-    changed = TESTING.apply(now, 1.0, sex)
-    if now.dial:
-        by_age = maximum(maximum(middle, older), 1.0)
-        fastest = base * by_age * maximum(with_hiv * retest, 1.0)
-        fastest = fastest + max(_OPPORTUNISTIC_INFECTIONS) * when_ill
-        why = f"steps of 0.1 year cannot follow over {_FASTEST} tests a person a year"
-        changed = TESTING.capped(now, changed, maximum(per(_FASTEST, fastest), 1.0), why)
-    ill = [share * when_ill * changed for share in _OPPORTUNISTIC_INFECTIONS]
+    fastest = base * maximum(maximum(middle, older), 1.0) * maximum(with_hiv * retest, 1.0)
+    fastest = fastest + max(_OPPORTUNISTIC_INFECTIONS) * when_ill
+    why = f"steps of 0.1 year cannot follow over {_FASTEST} tests a person a year"
+    by_first_age = {15: 1.0, 25: middle, 35: older, 50: older * _OLDEST_FACTOR[sex]}
     found = []
-    for first, _ in AGES:
-        first_test = (
-            changed
-            * base
-            * (
-                1.0
-                if first < 25
-                else middle
-                if first < 35
-                else older
-                if first < 50
-                else older * _OLDEST_FACTOR[sex]
-            )
-        )
+    for age, (first, _) in enumerate(AGES):
+        changed = TESTING.apply(now, 1.0, sex, age=age)
+        if now.dial:
+            changed = TESTING.capped(now, changed, maximum(per(_FASTEST, fastest), 1.0), why)
+        ill = [share * when_ill * changed for share in _OPPORTUNISTIC_INFECTIONS]
+        first_test = changed * base * by_first_age[max(x for x in by_first_age if x <= first)]
         again = retest * first_test
         found.append(
             Rates(

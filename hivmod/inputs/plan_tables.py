@@ -1,0 +1,115 @@
+"""Tables that a change names in place of a number. They become changes that need no file."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hivmod.errors import InputError
+from hivmod.inputs.written import AMOUNTS
+from hivmod.reading.cells import Percentage
+from hivmod.reading.dates import date_doubt, decimal_year
+from hivmod.reading.documents import Document
+from hivmod.reading.tables import Row, read_table
+from hivmod.reading.vocabulary import key
+
+# A table's rows are sorted into a change for each combination of these.
+_WHOM = ("population", "age", "product")
+_ALIASES = {
+    **dict.fromkeys(("start", "from", "year", "debut", "annee"), "date"),
+    **{"valeur": "value", "produit": "product"},
+}
+
+
+class Expanded(NamedTuple):
+    changes: list[Document]
+    files: list[Path]
+    warnings: list[str]
+
+
+def expanded(change: Document, folder: Path, origin: str) -> Expanded:
+    if "kits" in change:
+        return _kits(change, folder, origin)
+    named = [(name, None, change.get(name)) for name in AMOUNTS]
+    if isinstance(change.get("to"), dict):
+        named += [("to", part, x) for part, x in change["to"].items()]
+    for name, part, text in named:
+        if isinstance(text, str) and re.search(r"\.[A-Za-z]\w*$", text) and text[0] != "$":
+            return _plan(change, name, part, _beside(folder, text), origin)
+    return Expanded([change | {"origin": origin}], [], [])
+
+
+def _beside(folder: Path, name: Any) -> Path:
+    return folder / str(name).replace("\\", "/")
+
+
+def _plan(change: Document, name: str, part: str | None, file: Path, origin: str) -> Expanded:
+    table = read_table(file, ("date", "value"), _WHOM, _ALIASES)
+    if twice := [column for column in _WHOM if column in table.columns and column in change]:
+        raise InputError(f"{origin}: {twice[0]} is also a column of {table.name}; keep one.")
+    # Only a share or a factor is likely to have three decimals.
+    is_count = name == "to" and (part is not None or key(str(change.get("lever"))) == "self_tests")
+    is_count &= part not in ("per_person", "programme")
+    plans: dict[tuple[str, ...], dict[float, Any]] = {}
+    spelt: dict[tuple[str, ...], Document] = {}
+    for row in table.rows:
+        with table.collecting():
+            whom = {x: row.text(x) for x in _WHOM if row.text(x)}
+            if "population" in table.columns and "population" not in whom:
+                raise row.error("population", "is empty; for everyone, write all.")
+            spelt.setdefault(alike := tuple(key(whom.get(x, "")) for x in _WHOM), whom)
+            date, value = _date(row, "date"), row.number("value", is_count)
+            if date in plans.setdefault(alike, {}):
+                raise row.error("date", "an earlier row has the same date, for the same people.")
+            is_percentage = "%" in row.text("value") or isinstance(row.cells["value"], Percentage)
+            plans[alike][date] = f"{100 * value:.12g}%" if is_percentage else value
+    table.raise_problems()
+    changes = []
+    for alike, plan in plans.items():
+        pairs = [[date, plan[date]] for date in sorted(plan)]
+        amount = change["to"] | {part: pairs} if part else pairs
+        changes.append(change | spelt[alike] | {name: amount, "origin": f"{origin}, {table.name}"})
+    return Expanded(changes, [file], table.warnings)
+
+
+def _kits(change: Document, folder: Path, origin: str) -> Expanded:
+    """A change for each row of a table of kits handed out."""
+    rest = {name: value for name, value in change.items() if name != "kits"}
+    if rest != {"lever": "self_tests"}:
+        raise InputError(f'{origin}: kits goes with lever = "self_tests" and nothing else.')
+    file = _beside(folder, change["kits"])
+    table = read_table(file, ("start", "end", "population", "kits"))
+    periods = []
+    for row in table.rows:
+        with table.collecting():
+            start, end = _date(row, "start"), _date(row, "end")
+            if end <= start:
+                raise row.error("end", f"{end:g} is not after start; 2020 runs from 2020 to 2021.")
+            periods.append(
+                (key(row.text("population")), start, end, row.number("kits", True), row.position)
+            )
+    periods.sort()
+    for earlier, later in pairwise(periods):
+        if earlier[0] == later[0] and later[1] < earlier[2]:
+            table.problems.append(
+                f"{table.name}, rows {earlier[4]} and {later[4]}: the periods overlap."
+            )
+    table.raise_problems()
+    changes = [
+        rest
+        | {"population": population, "start": start, "end": end, "to": kits / (end - start)}
+        | {"origin": f"{table.name}, row {position}"}
+        for population, start, end, kits, position in periods
+    ]
+    return Expanded(changes, [file], table.warnings)
+
+
+def _date(row: Row, column: str) -> float:
+    if not re.search(r"\d[-/]\d", cell := row.text(column)):
+        return row.number(column)
+    try:
+        date = float(decimal_year(cell))
+    except ValueError as reason:
+        raise row.error(column, f"{reason}.") from None
+    row.table.warnings += [f"{row.where}: {x}" for x in [date_doubt(column, cell)] if x]
+    return date

@@ -1,0 +1,41 @@
+"""What a scenario needs of a model's equations beyond the usual.
+
+The equations are recorded again for each wiring, so what no change asks for costs nothing.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hivmod.engine.system import Moment
+
+
+class Who(NamedTuple):
+    """Risk groups, and positions among the model's ages; none for every age."""
+
+    groups: tuple[str, ...]
+    ages: tuple[int, ...] = ()
+
+    def has(self, group: str, age: int) -> bool:
+        return group in self.groups and (not self.ages or age in self.ages)
+
+
+class Total(NamedTuple):
+    """A number that some people share out among them."""
+
+    lever: str
+    who: Who
+
+
+@dataclass(frozen=True)
+class Wiring:
+    # The levers that tell ages apart, and those with an `at_least`.
+    by_age: tuple[str, ...] = ()
+    floored: tuple[str, ...] = ()
+    totals: tuple[Total, ...] = ()
+
+
+PLAIN = Wiring()
+
+
+def wiring_of(now: Moment) -> Wiring:
+    return now.wiring or PLAIN
