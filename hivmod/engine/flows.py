@@ -17,6 +17,11 @@ class Flows:
         self._arrivals: defaultdict[Hashable, list[Number]] = defaultdict(list)
         self._counts: defaultdict[tuple[str, Hashable], list[Number]] = defaultdict(list)
         self._routes: defaultdict[Hashable, list[Hashable]] = defaultdict(list)
+        # Flows that the equations point out, for whoever would add to them.
+        self.marked: list[Any] = []
+
+    def size(self, compartment: Hashable) -> Number:
+        return self._state[compartment]
 
     def move(self, source: Hashable, target: Hashable, rate: Number) -> Number:
         """People move between two compartments. Returns how many do, a year."""

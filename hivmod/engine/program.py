@@ -22,7 +22,7 @@ class Program:
         self._rows_of: dict[Program, Ints] = {}
 
         def layout(x: Recording) -> tuple[dict[int, str], Any]:
-            return x.kernels, (x.keys, x.compartment_count, x.held_count, x.dials)
+            return x.kernels, (x.keys, x.compartment_count, x.held_count, x.dials, x.by_draw)
 
         self.kernels, found = self.linked("forward", layout)
         # The rows of the state array: occupied compartments, then running totals.
@@ -30,6 +30,7 @@ class Program:
         self.compartment_count: int = found[1]
         self.held_count: int = found[2]
         self.dials: list[tuple[Hashable, float | None]] = found[3]
+        self.by_draw: list[Hashable] = found[4]
 
     def rows_of(self, earlier: "Program") -> Ints:
         """Where each row of an earlier era's state lies in this one's."""

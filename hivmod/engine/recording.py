@@ -16,7 +16,7 @@ from hivmod.engine.instructions import Precision
 from hivmod.engine.jit import kernel_key
 from hivmod.engine.lanes import Graph, Lanes, Number, Varies, is_constant
 from hivmod.engine.maths import clip, if_below, total
-from hivmod.engine.system import Moment, Parameters, Series, System
+from hivmod.engine.system import ByDraw, Moment, Parameters, Series, System
 from hivmod.engine.target import processor
 
 # The mechanism that `System.seed` starts.
@@ -52,6 +52,8 @@ class Recording:
         self._build = build
         self.graph = Graph()
         self._dial_positions: dict[tuple[Hashable, float | None], int] = {}
+        # Dials that differ between draws are held too, after the parameters.
+        self.by_draw: list[Hashable] = []
         # Where each slowly changing expression is kept, and what each other kernel computes.
         self.held: dict[Lanes, int] = {}
         self.outputs: dict[int, list[Number]] = {}
@@ -92,14 +94,23 @@ class Recording:
         self._compile(loop.OBSERVE, self._observations(stocks, tallies))
         self._compile_update(loop.ADJUST, system.adjust(at_end))
         self._compile_update(loop.SEED, self._seeded(now))
-        self.held_count = len(parameters) + len(self.held)
+        self.held_count = self._next_held
         self.dials = list(self._dial_positions)
+
+    @property
+    def _next_held(self) -> int:
+        return len(self._build.parameter_names) + len(self.by_draw) + len(self.held)
 
     def _clock(self, position: int) -> Lanes:
         return self.graph.load("dials", position, Varies.BY_STEP)
 
     def _dial(self, key: Hashable, default: float | None = None) -> Lanes:
         """With no default, one of the system's own time series."""
+        if isinstance(key, ByDraw):
+            if key.key not in self.by_draw:
+                self.by_draw.append(key.key)
+            row = len(self._build.parameter_names) + self.by_draw.index(key.key)
+            return self.graph.load("held", row, Varies.BY_STEP)
         position = self._dial_positions.setdefault((key, default), len(self._dial_positions))
         return self._clock(loop.CLOCK_SIZE + position)
 
@@ -162,7 +173,7 @@ class Recording:
         by_draw = self._slower([*stage, *by_step], Varies.BY_DRAW)
         for kernel, nodes in ((loop.PREPARE, by_draw), (loop.HOLD, by_step)):
             fresh = [node for node in nodes if node not in self.held]
-            first = len(self._build.parameter_names) + len(self.held)
+            first = self._next_held
             self._link(kernel, [Store("held", first + i, x) for i, x in enumerate(fresh)], True)
             self.held.update({node: first + i for i, node in enumerate(fresh)})
         self.outputs[loop.STAGE] = stage

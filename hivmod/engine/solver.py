@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -59,10 +59,11 @@ class Batch:
         sizes = self.states.transpose(1, 0, 2).reshape(self.states.shape[1], -1)[:, : self.size]
         return dict(zip(self.program.keys[: self.program.compartment_count], sizes, strict=False))
 
-    def smallest(self) -> Floats:
-        """Each draw's smallest compartment."""
-        count = self.program.compartment_count if self.program else 0
-        sizes: Floats = self.states[:, :count].min(axis=1).ravel()[: self.size]
+    def smallest(self, signed: Collection[Hashable] = ()) -> Floats:
+        """Each draw's smallest compartment, but for the signed ones."""
+        keys = self.program.keys[: self.program.compartment_count] if self.program else ()
+        rows = [row for row, key in enumerate(keys) if key not in signed]
+        sizes: Floats = self.states[:, rows].min(axis=1).ravel()[: self.size]
         return sizes
 
 
@@ -230,13 +231,14 @@ class Solver:
             return
         scheme, width = self._stepping(started).scheme, self._build.width
         fractions = np.array(scheme.fractions, self._dtype)
+        by_draw = self._by_draw(batch, program, dials, _when(actions, table))
 
         no_tape = np.empty((0, 0, 0, 0), self._dtype)
         taped = tape.add(batch, program, scheme, actions, table) if tape else no_tape
 
         def march(first: int, end: int) -> None:
             loop.march(self._dtype)(
-                *(program.kernels, actions, table.copy(), fractions, scheme.classical),
+                *(program.kernels, actions, table.copy(), by_draw, fractions, scheme.classical),
                 *(batch.parameters, batch.states, first, end),
                 loop.aligned((program.held_count, width), self._dtype),
                 loop.aligned((3, len(program.keys), width), self._dtype),
@@ -255,7 +257,7 @@ class Solver:
         table = np.empty((loop.CLOCK_SIZE + len(program.dials), len(plan)), self._dtype)
         table[: loop.CLOCK_SIZE] = clock.T
         ends, lengths, system = clock[:, loop.END], clock[:, loop.LENGTH], self._build.system
-        when = ends - np.where(actions == loop.DO_STEP, lengths / 2, 0)
+        when = _when(actions, clock)
         for row, (key, default) in enumerate(program.dials, loop.CLOCK_SIZE):
             if default is None:
                 table[row] = system.given(key, when)
@@ -267,6 +269,19 @@ class Solver:
             else:
                 table[row] = dials.values(key, default, when) if dials else default
         return actions, table.T.copy()
+
+    def _by_draw(self, batch: Batch, program: Program, dials: Dials | None, when: Floats) -> Any:
+        """(block, action, dial, lane)"""
+        blocks, width = len(batch.parameters), self._build.width
+        values = np.zeros((len(when), len(program.by_draw), blocks * width), self._dtype)
+        for row, key in enumerate(program.by_draw):
+            values[:, row, : batch.size] = dials.by_draw(key, when) if dials else 0.0
+        return values.reshape(*values.shape[:2], blocks, width).transpose(2, 0, 1, 3).copy()
+
+
+def _when(actions: Ints, clock: Floats) -> Floats:
+    """The time whose inputs each action takes."""
+    return clock[:, loop.END] - np.where(actions == loop.DO_STEP, clock[:, loop.LENGTH] / 2, 0)
 
 
 def _half_year_before(date: float) -> float:

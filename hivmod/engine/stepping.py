@@ -47,6 +47,7 @@ def _march(
     kernels: Any,
     plan: Any,
     dials: Any,
+    by_draw: Any,
     fractions: Any,
     classical: bool,
     parameters: Any,
@@ -75,6 +76,9 @@ def _march(
         reading = 0
         for item in range(len(plan)):
             now = dials[item]
+            for row in range(by_draw.shape[2]):
+                for lane in range(width):
+                    held[parameters.shape[1] + row, lane] = by_draw[block, item, row, lane]
             if len(tape):
                 kept, y = tape[block, item].ravel(), state.ravel()
                 for i in range(rows * width):

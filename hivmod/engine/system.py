@@ -44,6 +44,13 @@ class Series(NamedTuple):
     cells: frozenset[Any]
 
 
+@dataclass(frozen=True)
+class ByDraw:
+    """The key of a dial that differs between draws. It is 0 unless it is set."""
+
+    key: Hashable
+
+
 class Dials(Protocol):
     """The course over time of the inputs that are set from outside."""
 
@@ -62,12 +69,17 @@ class Dials(Protocol):
     def values(self, key: Hashable, default: float, times: Floats) -> Floats | float:
         """One dial, just before each of the times."""
 
+    def by_draw(self, key: Hashable, times: Floats) -> Floats:
+        """The same for a `ByDraw`'s key: (time, draw), or what broadcasts to that."""
+
 
 class System(ABC):
     """Ordinary differential equations, written as flows between compartments."""
 
     # Neighbours in this order should exchange people: the kernel visits them in turn.
     compartments: Sequence[Hashable]
+    # Those that hold a difference, and so may fall below 0.
+    signed: Collection[Hashable] = ()
     # Running totals: the names given to `Flows.count`, and any that `observe` keeps itself.
     counters: Sequence[str]
     # The parameter that dates `seed`, if the system is seeded after its start.
