@@ -81,7 +81,7 @@ def _parts(
     replay: Replay, scenario: Scenario, times: list[float], comparator: Floats, changed: Floats
 ) -> Iterator[tuple[Outcome, str, tuple[float, float], list[Floats]]]:
     setting = replay.replayer.setting
-    model, position = setting.model, {one: i for i, one in enumerate(replay.replayer.series)}
+    model, position = setting.served, {one: i for i, one in enumerate(replay.replayer.series)}
     ones = np.ones(len(replay.draws))
 
     def level(
@@ -148,7 +148,7 @@ def joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def summarise(draws: pd.DataFrame, weights: Floats, setting: Setting) -> pd.DataFrame:
     """`draws` holds each impact's rows together, in the order of the weights."""
     interval = setting.results.interval
-    units = {name: outcome.unit for name, outcome in outcomes(setting.model).items()}
+    units = {name: outcome.unit for name, outcome in outcomes(setting.served).items()}
     summary = draws.iloc[:: len(weights)][KEYS].reset_index(drop=True)
     values = draws["value"].to_numpy().reshape(-1, len(weights))
     summary[["median", "low", "high"]] = quantiles(values, weights, interval).T

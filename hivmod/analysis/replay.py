@@ -3,15 +3,20 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hivmod.analysis.goals import Progress, check_dates
+from hivmod.analysis.steering import Coverage, Steering, coverage_series
 from hivmod.arrays import Floats, Ints
 from hivmod.engine.flows import Flows
+from hivmod.engine.maths import per
 from hivmod.engine.solver import Batch
 from hivmod.engine.system import Moment, Parameters
 from hivmod.errors import HivmodError
+from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.solvers import Purpose, solver_for
@@ -51,18 +56,32 @@ class Yearly:
 class Replayer:
     """A solver for the given kinds of measure. It can serve many groups of draws in turn."""
 
-    def __init__(self, setting: Setting, kinds: Iterable[Kind], with_levers: bool = True) -> None:
-        self.setting = setting
-        self.series = list(
-            dict.fromkeys(x for kind in kinds for x in series_of(setting.model, *kind))
-        )
+    def __init__(
+        self,
+        setting: Setting,
+        kinds: Iterable[Kind],
+        with_levers: bool = True,
+        scenarios: Iterable[Scenario] = (),
+    ) -> None:
+        """The `scenarios` to come need only be given if they may have goals."""
+        self.setting, model = setting, setting.served
+        goals = (x for one in scenarios for x in (*one.changes, *one.comparator_changes) if x.goal)
+        series = [x for kind in kinds for x in series_of(model, *kind)]
+        series += [x for change in goals for x in coverage_series(model, change)]
+        self.series = list(dict.fromkeys(series))
         self.solver = solver_for(
             setting, self.series, Purpose.REPLAY if with_levers else Purpose.CHECK
         )
 
     def yearly(self, kinds: Sequence[Kind], years: range) -> Yearly:
         measures = [Measure(*kind, year) for kind in kinds for year in years]
-        return Yearly(Readout(self.setting.model, measures, self.series))
+        return Yearly(Readout(self.setting.served, measures, self.series))
+
+
+class Run(NamedTuple):
+    # (time, series, draw)
+    readings: Floats
+    progress: list[Progress]
 
 
 class Replay:
@@ -71,20 +90,71 @@ class Replay:
     def __init__(self, replayer: Replayer, draws: Ints, parameters: Floats) -> None:
         self.replayer, self.draws, self._parameters = replayer, draws, parameters
         self._solver = replayer.solver
-        self._last: tuple[object, Floats] | None = None
+        self._last: tuple[object, Run] | None = None
+        self._references: list[tuple[object, Coverage]] = []
         self._baseline: dict[int, Batch] = {
             replayer.setting.years[0]: self._solver.start(parameters)
         }
 
     def read(self, changes: Sequence[Change], times: Sequence[float]) -> Floats:
         """(time, series, draw)"""
-        schedule = Schedule(changes)
-        batch = self._baseline_at(math.floor(min([times[0], *schedule.dates]))).copy()
-        readings = self._solver.advance(batch, times, schedule)
+        return self.run(changes, times).readings
+
+    def run(self, changes: Sequence[Change], times: Sequence[float]) -> Run:
+        steering = self._steering(changes, times[-1])
+        is_discrete = self.replayer.setting.model.is_discrete
+        checks = {
+            goal: check_dates(steering.towards(goal), times[-1], is_discrete)
+            for goal in steering.usual
+        }
+        checks = {goal: dates for goal, dates in checks.items() if len(dates)}
+        if not checks:
+            return Run(self._advanced(steering, times), [])
+        every = np.unique(np.concatenate([times, *checks.values()]))
+        readings, progress = self._advanced(steering, every.tolist()), []
+        for goal, dates in checks.items():
+            own = steering.towards(goal)
+            reached = self._shares(own[0], readings[np.searchsorted(every, dates)])
+            lowers = np.broadcast_to(steering.values((goal, "lowers"), 0.0, dates), dates.shape)
+            is_set = lowers * ~np.any([x.is_on(dates) & (x.to is None) for x in own], axis=0)
+            aim, usual = steering.aim(goal, dates), steering.usual[goal].at(dates)
+            progress.append(Progress(goal, dates, aim, reached, usual, lowers, is_set))
+        return Run(readings[np.searchsorted(every, times)], progress)
+
+    def _steering(self, changes: Sequence[Change], until: float) -> Steering:
+        usual = {
+            x.goal: self._usual(x, changes, until) for x in changes if x.goal and not x.is_neutral
+        }
+        return Steering(changes, self.draws, usual, self.replayer.setting.model.is_discrete)
+
+    def _usual(self, change: Change, changes: Sequence[Change], until: float) -> Coverage:
+        """A goal's coverage in its reference run. One run serves all goals that share it."""
+        fellows = [x for x in changes if x.goal and x.reference == change.reference]
+        first = math.floor(min(x.start for x in fellows))
+        step = 1.0 if self.replayer.setting.model.is_discrete else 0.25
+        dates = np.arange(first, max(math.ceil(until), first + 1) + step / 2, step)
+        span = change.reference, first, dates[-1]
+        if not any(key == (change.goal, *span) for key, _ in self._references):
+            readings = self.read(change.reference, dates.tolist())
+            for x in fellows:
+                self._references.append(
+                    ((x.goal, *span), Coverage(dates, self._shares(x, readings)))
+                )
+        return next(found for key, found in self._references if key == (change.goal, *span))
+
+    def _shares(self, goal: Change, readings: Floats) -> Floats:
+        series = coverage_series(self.replayer.setting.model, goal)
+        covered, plhiv = (readings[:, self.replayer.series.index(x)] for x in series)
+        return np.asarray(per(covered, plhiv))
+
+    def _advanced(self, steering: Steering, times: Sequence[float]) -> Floats:
+        batch = self._baseline_at(math.floor(min([times[0], *steering.dates]))).copy()
+        readings = self._solver.advance(batch, times, steering)
         sound = np.isfinite(readings).all(axis=(0, 1))
         # Difference equations are what they are; only a solver's steps can be too long.
         if not self.replayer.setting.model.is_discrete:
-            sound &= np.minimum(readings.min(axis=(0, 1)), batch.smallest()) >= _MOST_NEGATIVE
+            smallest = batch.smallest(self.replayer.setting.served.signed)
+            sound &= np.minimum(readings.min(axis=(0, 1)), smallest) >= _MOST_NEGATIVE
         if not sound.all():
             failed = ", ".join(map(str, self.draws[~sound][:10]))
             raise HivmodError(
@@ -95,10 +165,10 @@ class Replay:
             )
         return readings
 
-    def read_again(self, changes: Sequence[Change], times: Sequence[float]) -> Floats:
-        """As `read`, remembering the last answer: a sweep's scenarios share their comparator."""
+    def run_again(self, changes: Sequence[Change], times: Sequence[float]) -> Run:
+        """As `run`, remembering the last answer: a sweep's scenarios share their comparator."""
         if self._last is None or self._last[0] != (changes, times):
-            self._last = (changes, times), self.read(changes, times)
+            self._last = (changes, times), self.run(changes, times)
         return self._last[1]
 
     def _baseline_at(self, year: int) -> Batch:
@@ -121,13 +191,16 @@ class Replay:
             self._solver.advance(batch, [t])
             yield setting.model.probe(self._p, t, batch.compartments())
 
-    def caps(self, schedule: Schedule, times: Sequence[float]) -> tuple[list[Cap], list[Cap]]:
+    def caps(
+        self, changes: Sequence[Change], times: Sequence[float]
+    ) -> tuple[list[Cap], list[Cap]]:
         """The caps that a scenario meets; and, if any binds, the same with every lever left alone.
 
         Their arrays run over the draws at each of the rising times in turn, since evaluating the
         equations costs as much for few values as for many.
         """
-        model, states = self.replayer.setting.model, []
+        setting, schedule, states = self.replayer.setting, self._steering(changes, times[-1]), []
+        model = setting.served if schedule.wiring else setting.model
         batch = self._baseline_at(math.floor(schedule.dates[0])).copy()
         for t in times:
             self._solver.advance(batch, [t], schedule)

@@ -1,7 +1,7 @@
 """Where a scenario does less than it says: changes that cannot act, and changes that are capped."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,15 +27,23 @@ class Shortfalls:
         few = np.unique(equally_weighted(np.full(len(draws), 1 / len(draws)), _DRAWS))
         self._replay = Replay(replayer, draws[few], parameters[few])
 
-    def of(self, scenarios: Sequence[Scenario], until: float | None = None) -> list[str]:
-        """Warnings for one file's scenarios, by default up to the end of their results."""
+    def of(
+        self,
+        scenarios: Sequence[Scenario],
+        until: float | None = None,
+        known: Mapping[str, Sequence[str]] | None = None,
+    ) -> list[str]:
+        """Warnings for one file's scenarios, by default up to the end of their results.
+
+        Those already `known`, by scenario, join them.
+        """
         acting: set[object] = set()
         names: defaultdict[str, list[str]] = defaultdict(list)
         for one in scenarios:
             end = until or one.periods[-1][1]
             found = [*self._idle(one.changes, end, acting), *self.capped(one.changes, end)]
             found += [f"in its comparator, {x}" for x in self.capped(one.comparator_changes, end)]
-            for warning in found:
+            for warning in (*found, *(known or {}).get(one.name, ())):
                 names[warning].append(one.variant)
         return [
             warning if len(some) == len(scenarios) else f"with {'; '.join(some)}: {warning}"
@@ -52,7 +60,7 @@ class Shortfalls:
                     f"change {number} ({change.lever.name}) starts on {date_text(change.start)}, "
                     "when the results have ended, so it has no effect on them."
                 )
-            elif not change.is_neutral:
+            elif not (change.is_neutral or change.is_optional):
                 together[f"{which} ({change.lever.name})"].append(change)
         for name, some in together.items():
             first = some[0]
@@ -70,7 +78,7 @@ class Shortfalls:
     def _same(
         self, changes: Sequence[Change], others: Sequence[Change], times: list[float]
     ) -> bool:
-        readings = self._replay.read_again(changes, times)
+        readings = self._replay.run_again(changes, times).readings
         try:
             return np.allclose(readings, self._replay.read(others, times), rtol=1e-12, atol=0)
         except HivmodError:  # The others alone are too fast for the step, so this one matters.
@@ -80,7 +88,7 @@ class Shortfalls:
         """Of each cap that holds back more than it does with no change, at the worst of a few
         dates."""
         schedule, dates = Schedule(changes), set[float]()
-        for change in schedule.changes:
+        for change in (x for x in schedule.changes if not x.goal):
             plan = change.plan
             largest = max(change.factor, 1 + change.growth, *(plan.values if plan else ()))
             if (change.to or largest > 1) and change.start < (last := min(change.end, end)):
@@ -92,7 +100,7 @@ class Shortfalls:
             return []
         chosen = sorted(dates, reverse=True)[:: 1 + (len(dates) - 1) // _MOST_DATES][::-1]
         found = []
-        for (lever, why), amounts in _excess(*self._replay.caps(schedule, chosen)).items():
+        for (lever, why), amounts in _excess(*self._replay.caps(changes, chosen)).items():
             size = len(chosen) * len(self._replay.draws)
             lost, wanted = (np.broadcast_to(x, size).reshape(len(chosen), -1) for x in amounts)
             if (shares := np.mean(lost / wanted, axis=1)).max() > 1e-9:
@@ -102,6 +110,8 @@ class Shortfalls:
 
 
 def _why_idle(change: Change) -> str:
+    if change.is_floor:
+        return "The share is already that high."
     if change.to is None and "0 by default" in change.lever.meaning:
         return "It is 0 by default, so a factor leaves it 0: set it with `to`."
     return (

@@ -74,6 +74,9 @@ def _with_one(change: Change, written: Written) -> Change:
         raise ValueError(f"{lever.name} has no single value to set; use factor or cut.")
     if isinstance(written.to, dict):
         return replace(change, to=_by_part(change, written.to, is_split))
+    if lever.on_demand and written.to > 1:
+        number = "".join(f"; or to = {{ {x} = {written.to:g} }} for a number" for x in lever.totals)
+        raise ValueError(f'to is a share here. Write 0.3 or "30%"{number}.')
     if lever.parts:
         return replace(change, to=_by_part(change, {lever.parts[0]: written.to}, is_split))
     return replace(change, to={None: written.to})
@@ -93,8 +96,8 @@ def _by_part(change: Change, given: dict[str, float], is_split: bool) -> dict[An
     if abs(whole - 1) > ROUNDING:
         raise ValueError(f"the shares sum to {whole:g}, not 1.")
     # A channel's kits have ages of their own, so kits for some ages can only be a total.
-    totals = {*lever.totals, *(["kits"] if change.ages and lever.totals else [])}
+    totals = {*lever.totals, *(["kits"] if change.ages and "kits" in lever.parts else [])}
     if len(totals & given.keys()) > 1:
         raise ValueError(f"give one of {' and '.join(sorted(totals))}.")
-    in_all = Total(lever.name, change.who)
+    in_all = Total(lever.name, change.who, change.product)
     return {in_all if part in totals else part: x / whole for part, x in given.items()}

@@ -7,10 +7,13 @@ from functools import cache
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.amounts import rows_of, with_amount, written_rows
+from hivmod.inputs.products import with_product
 from hivmod.inputs.schedule import Change, wiring_for
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.written import Written
-from hivmod.models.levers import PARTNERSHIPS, SHARED_LEVERS, Lever, Reach
+from hivmod.models.levers import PARTNERSHIPS, PREP, Lever, Reach
+from hivmod.models.registry import models_with
+from hivmod.models.services.prep import ORAL
 from hivmod.reading.dates import date_doubt, date_text
 from hivmod.reading.documents import Document
 from hivmod.reading.spans import parse_band
@@ -42,14 +45,18 @@ def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
 class ChangeReader:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
-        self._sites = cache(setting.model.lever_sites)
+        self._sites = cache(lambda x: (setting.served if x else setting.model).lever_sites(x))
 
-    def read(self, document: Document, where: str) -> tuple[Change, list[str]]:
-        """The change, and warnings of where it may not do what was meant."""
+    def read(self, document: Document, where: str) -> tuple[Change | None, list[str]]:
+        """The change, and warnings of where it may not do what was meant.
+
+        There is none if its lever is optional, as in "testing?", and the model lacks it.
+        """
         documents = rows_of(document, where)
         written, *_ = rows = written_rows(documents, where)
         try:
-            lever = self._lever(written.lever)
+            if (lever := self._lever(written.lever)) is None:
+                return None, []
             change = Change(
                 lever,
                 groups_of(self._setting, written.population),
@@ -58,8 +65,14 @@ class ChangeReader:
                 *self._period(written),
                 written.growth,
                 ages=self._ages(written),
+                is_optional=written.lever.endswith("?"),
             )
-            change = with_amount(change, rows)
+            change = with_amount(with_product(change, rows), rows)
+            if change.totals and not self._setting.results.counts:
+                raise ValueError(
+                    "give a share, not a number: the population's size is arbitrary, as the "
+                    "setting's results.counts is false."
+                )
             is_number = change.totals or not (lever.is_share or lever.unit == "ratio")
             if is_number and "%" in str(document.get("to")):
                 raise ValueError(
@@ -72,8 +85,9 @@ class ChangeReader:
         return change, [*dict.fromkeys(filter(None, dates)), *self._doubts(written, change)]
 
     def _reached(self, change: Change) -> set[frozenset[str]]:
-        if change.lever.totals and change.to is None:
-            return {change.groups}  # It may scale a total that another change gives.
+        # A goal has no sites, and a factor may scale a total that another change gives.
+        if change.goal or change.lever is PREP or (change.lever.starts_mechanism and not change.to):
+            return {change.groups}
         return {x.groups for x in self._sites(wiring_for([change])) if change.acts_on(x)}
 
     def _check_reach(self, change: Change) -> None:
@@ -114,6 +128,17 @@ class ChangeReader:
         ]
         if idle := [name for name, part in parts if not self._reached(part)]:
             yield f"it cannot act on {', '.join(idle)} in this model."
+        if change.product and not written.product:
+            yield f"it names no product, so is taken to be {change.product}."
+        if (
+            change.to
+            and change.product not in ("", ORAL)
+            and (change.groups & set(setting.served.groups_on_prep))
+        ):
+            yield (
+                f"its users are besides those of {ORAL} PrEP, which the baseline has. To move "
+                f"people from one to the other, set {ORAL} too."
+            )
         if change.plan and change.plan.dates[-1] > setting.years.stop:
             yield f"its table goes on past the last simulated year, {setting.years[-1]}."
         if "programme" in lever.parts and change.to and not change.totals:
@@ -136,17 +161,18 @@ class ChangeReader:
         elif change.groups not in (frozenset().union(*reached), groups_of(self._setting, ("all",))):
             yield f"of those named, it reaches only the channel of {' and '.join(names)}{total}."
 
-    def _lever(self, written: str) -> Lever:
-        name = key(written)
-        levers = {lever.name: lever for lever in self._setting.model.levers}
-        if own := meant(written, levers):
+    def _lever(self, written: str) -> Lever | None:
+        text, levers = written.removesuffix("?"), {x.name: x for x in self._setting.served.levers}
+        if own := meant(text, levers):
             return levers[own]
-        if name in {lever.name for lever in SHARED_LEVERS}:
-            raise ValueError(
-                f"the model of {self._setting.title} has no {name} mechanism. "
-                f"Its levers are {', '.join(levers)}."
-            )
-        raise ValueError(unknown("lever", written, levers))
+        if not (others := models_with(key(text))):
+            raise ValueError(unknown("lever", text, levers))
+        if written.endswith("?"):
+            return None
+        raise ValueError(
+            f"the model of {self._setting.title} has no {key(text)} mechanism. The models that "
+            f"have it: {', '.join(others)}. This one's levers are {', '.join(levers)}."
+        )
 
     def _partnerships(self, written: Written, lever: Lever) -> frozenset[str]:
         if lever.reach is Reach.PEOPLE and (written.partner or written.partnership):

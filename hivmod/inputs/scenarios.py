@@ -14,42 +14,28 @@ from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.changes import ChangeReader, named
+from hivmod.inputs.combining import (
+    doubts,
+    require_something_to_scale,
+    with_references,
+    without_idle_options,
+)
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
-from hivmod.inputs.schedule import Change, Schedule
+from hivmod.inputs.scenario_results import Asked, outcomes_of, periods_of
+from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
-from hivmod.inputs.written import Date, DateThrough, Names, listed, proportion
-from hivmod.models.data import Positive, Real, Section
-from hivmod.models.outcomes import Outcome, outcomes
+from hivmod.inputs.written import listed, proportion
+from hivmod.models.data import Real, Section
+from hivmod.models.outcomes import Outcome
 from hivmod.reading.dates import date_doubt, date_text, decimal_year
 from hivmod.reading.documents import Document, validated
-from hivmod.reading.vocabulary import meant
 
 MOST_VARIANTS = 500
-_USUAL_OUTCOMES = (
-    "infections_averted",
-    "infections_averted_pct",
-    "deaths_averted",
-    "deaths_averted_pct",
-)
-_USUAL_YEARS = (1, 5, 10)
 
 
 class _Comparator(Section):
     name: str
     change: list[Document]
-
-
-class _Results(Section):
-    start: Date | None = None
-    end: DateThrough | None = None
-    years: (
-        Annotated[
-            tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=100)
-        ]
-        | None
-    ) = None
-    outcomes: Names | None = None
-    populations: Names | None = None
 
 
 class _File(Section):
@@ -175,35 +161,37 @@ def _scenario(
 
     def read(documents: list[Document], whose: str = "") -> tuple[Change, ...]:
         changes = []
-        for number, document in enumerate(documents, 1):
+        for document in documents:
             where = str(document.get("origin", file.path))
             rest = {key: value for key, value in document.items() if key != "origin"}
             try:
-                change, doubts = reader.read(_filled(rest, values, where), where)
-                changes.append(change)
-                warnings.extend(
-                    f"{whose}change {number} ({change.lever.name}): {x}" for x in doubts
-                )
+                change, said = reader.read(_filled(rest, values, where), where)
+                if change:
+                    changes.append(change)
+                    name = f"{whose}change {len(changes)} ({change.lever.name})"
+                    warnings.extend(f"{name}: {x}" for x in said)
             except InputError as error:
                 problems.extend(error.problems)
-        return tuple(changes)
+        return without_idle_options(setting, changes)
 
     changes = read(written.change)
     other = read(written.comparator.change, "its comparator's ") if written.comparator else ()
     if problems:
         raise InputError(*problems)
     asked = _filled(written.results, values, file.path)
-    results = validated(_Results, asked, file.path, "results")
+    results = validated(Asked, asked, file.path, "results")
     dates = (date_doubt(f"results.{name}", asked.get(name)) for name in ("start", "end"))
     warnings += filter(None, dates)
     try:
-        _check_kits(changes)
-        periods = _periods(setting, results, [*changes, *other])
+        require_something_to_scale(setting, changes)
+        changes = with_references(changes, other)
+        warnings += doubts(changes)
+        periods = periods_of(setting, results, [*changes, *other])
         populations = [
             named("population", name, setting.model.populations)
             for name in results.populations or setting.model.reported
         ]
-        chosen = _outcomes(setting, results, warnings)
+        chosen = outcomes_of(setting, results, [*changes, *other], warnings)
     except ValueError as reason:
         raise InputError(f"{file.path}: {reason}") from None
     suffix = "".join(f"_{name}-{value}" for name, value in shown.items())
@@ -245,72 +233,3 @@ def _filled(written: Any, values: dict[str, Any], where: str) -> Any:
             raise InputError(f"{where}: {unknown('[sweep] name', written[1:], values)}")
         return values[written[1:]]
     return written
-
-
-def _check_kits(changes: Sequence[Change]) -> None:
-    """A factor on something that is absent from the baseline would silently do nothing."""
-    for lever in {x.lever.name for x in Schedule(changes).changes if x.lever.starts_mechanism}:
-        if all(change.to is None for change in changes if change.lever.name == lever):
-            raise ValueError(
-                f"the baseline has no {lever} to scale: set them with to, or include a "
-                "scenario that does."
-            )
-
-
-def _periods(
-    setting: Setting, results: _Results, changes: Sequence[Change]
-) -> tuple[tuple[float, float], ...]:
-    if results.start is None and not changes:
-        raise ValueError("there is no [[change]], and no start under [results].")
-    start = min(change.start for change in changes) if results.start is None else results.start
-    first, horizon = setting.years.start, setting.years.stop
-    if setting.model.is_discrete:
-        given = (results.start or 0, results.end or 0, *(results.years or ()))
-        if not all(float(x).is_integer() for x in given):
-            raise ValueError("results: this model gives whole calendar years only.")
-        start = float(math.floor(start))
-    lengths = results.years or [min(length, horizon - start) for length in _USUAL_YEARS]
-    if results.end is not None:
-        if results.years:
-            raise ValueError("results: give end or years, not both.")
-        if results.end <= start:
-            raise ValueError(f"results: end is not after their start, {date_text(start)}.")
-        lengths = [results.end - start]
-    elif first <= max(lengths) <= horizon:
-        raise ValueError(f"results: years are lengths, not dates; write end = {max(lengths):g}.")
-    if not first <= start < horizon or round(start + max(lengths), 8) > horizon:
-        raise ValueError(
-            f"results: {start:g} to {start + max(lengths):g} is not within the simulated years "
-            f"({first} to the end of {horizon - 1}). Shorten them, or raise the setting's "
-            "last_year."
-        )
-    return tuple((start, round(start + length, 8)) for length in sorted(set(lengths)))
-
-
-def _outcomes(setting: Setting, results: _Results, warnings: list[str]) -> tuple[Outcome, ...]:
-    """Those asked for, less counts where the setting has none. `name?` is optional."""
-    known = outcomes(setting.model)
-    written = results.outcomes or [
-        f"{name}?" for name in (*_USUAL_OUTCOMES, *setting.model.usual_outcomes)
-    ]
-    chosen, hidden = {}, []
-    for text in written:
-        name, is_needed = meant(text.rstrip("?"), known), not text.endswith("?")
-        if name is None:
-            if is_needed:
-                raise ValueError(
-                    f"results.outcomes: for this model, {unknown('outcome', text, known)}"
-                )
-        elif setting.results.counts or known[name].unit != "number":
-            chosen[name] = known[name]
-        elif is_needed:
-            hidden.append(name)
-    if not chosen:
-        why = ", as its results.counts is false" if hidden else ""
-        raise ValueError(f"results.outcomes: {setting.title} has none of these outcomes{why}.")
-    if hidden:
-        warnings.append(
-            f"{' and '.join(hidden)} cannot be given: the population's size is arbitrary, as the "
-            "setting's results.counts is false."
-        )
-    return tuple(chosen.values())

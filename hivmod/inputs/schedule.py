@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from hivmod.arrays import Floats
+from hivmod.arrays import Floats, Mask
 from hivmod.engine.system import WIRED
-from hivmod.models.levers import Lever, Reach, Site
-from hivmod.models.wiring import PLAIN, Total, Who, Wiring
+from hivmod.models.levers import PREP, SUSCEPTIBILITY, Lever, Reach, Site
+from hivmod.models.services.prep import TRAITS, Estimate
+from hivmod.models.wiring import PLAIN, Goal, Total, Who, Wiring
 
 
 class Plan(NamedTuple):
@@ -49,16 +50,27 @@ class Change:
     plan: Plan | None = None
     # Positions among the model's ages; empty for every age.
     ages: frozenset[int] = frozenset()
+    # For PrEP: which product, or all; and what overrides the product's own figures.
+    product: str = ""
+    traits: Mapping[str, Estimate] = field(default_factory=dict)
+    # For a goal: the changes of the run whose coverage it starts from.
+    reference: tuple[Change, ...] = ()
+    # Whether it was written to apply only where it can.
+    is_optional: bool = False
     # A muted change acts on nobody, but leaves the steps and the equations as they are with it.
     is_muted: bool = False
 
     @property
     def is_neutral(self) -> bool:
-        return self.to is None and self.factor == 1 and self.growth == 0 and not self.plan
+        return self.factor == 1 and not (self.to or self.growth or self.plan or self.traits)
 
     @property
     def who(self) -> Who:
         return Who(tuple(sorted(self.groups)), tuple(sorted(self.ages)))
+
+    @property
+    def goal(self) -> Goal | None:
+        return Goal(self.lever.name, self.who) if self.lever.holds else None
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -72,6 +84,8 @@ class Change:
 
     def acts_on(self, site: Site) -> bool:
         if site.lever != self.lever.name or self.is_muted:
+            return False
+        if self.product not in ("", site.product):
             return False
         if self.partnerships and not self.partnerships & site.partnership:
             return False
@@ -90,7 +104,10 @@ class Change:
     def strength(self, times: Floats) -> Floats:
         """From 0 (absent) to 1 (in full), just before each time."""
         ramped = np.minimum((times - self.start) / self.ramp, 1) if self.ramp else 1.0
-        return np.where((times > self.start) & (times <= self.end), ramped, 0.0)
+        return np.where(self.is_on(times), ramped, 0.0)
+
+    def is_on(self, times: Floats) -> Mask:
+        return (times > self.start) & (times <= self.end)
 
     def grown(self, times: Floats) -> Floats:
         if self.plan:
@@ -99,6 +116,8 @@ class Change:
 
     def turned(self, site: Site, role: str, value: Floats | float, times: Floats) -> Floats | float:
         """One of a site's dials, as this change leaves it. `Lever.apply` says what each does."""
+        if site.part in TRAITS:
+            return self._trait(str(site.part), role, value, times)
         strength, grown = self.strength(times), self.grown(times)
         if self.to is None:
             return value if role == "lift" else value * (1 + strength * (self.factor * grown - 1))
@@ -109,6 +128,12 @@ class Change:
         if self.is_floor and role not in goals:
             return value
         return (1 - strength) * value + strength * goals.get(role, 0.0)
+
+    def _trait(self, name: str, role: str, value: Floats | float, times: Floats) -> Floats | float:
+        """A change that sets a product's use brings its own figures, or else the product's."""
+        if name in self.traits:
+            return np.where(self.is_on(times), getattr(self.traits[name], role, 0.0), value)
+        return np.where(self.is_on(times), role == "scale", value) if self.to else value
 
 
 class Schedule:
@@ -139,8 +164,10 @@ class Schedule:
         return onsets
 
     def values(self, key: Hashable, default: float, times: Floats) -> Floats | float:
-        site, role = cast(tuple[Site, str], key)
         value: Floats | float = default
+        if not (isinstance(key, tuple) and isinstance(key[0], Site)):
+            return value
+        site, role = key
         for change in self._by_lever[site.lever]:
             if change.acts_on(site):
                 value = change.turned(site, role, value, times)
@@ -152,9 +179,18 @@ class Schedule:
 
 
 def wiring_for(changes: Sequence[Change]) -> Wiring | None:
+    aged = {x.lever.name for x in changes if x.ages and not x.goal}
+    goals = {x.goal for x in changes if x.goal}
     wiring = Wiring(
-        by_age=tuple(sorted({x.lever.name for x in changes if x.ages})),
-        floored=tuple(sorted({x.lever.name for x in changes if x.is_floor})),
+        levers=tuple(sorted({x.lever.name for x in changes if x.lever.on_demand})),
+        by_age=tuple(sorted(aged | {SUSCEPTIBILITY.name} if PREP.name in aged else aged)),
+        floored=tuple(sorted({x.lever.name for x in changes if x.is_floor and not x.goal})),
         totals=tuple(sorted({given for x in changes for given in x.totals})),
+        goals=tuple(sorted(goals, key=_breadth)),
+        products=tuple(sorted({x.product for x in changes} - {""})),
     )
     return None if wiring == PLAIN else wiring
+
+
+def _breadth(goal: Goal) -> tuple[int, float, Goal]:
+    return len(goal.who.groups), len(goal.who.ages) or np.inf, goal

@@ -22,6 +22,7 @@ from hivmod.models.contract import Model
 from hivmod.models.data import Section
 from hivmod.models.evidence import Target
 from hivmod.models.registry import model_class
+from hivmod.models.services.served import Served
 from hivmod.reading.documents import Document, merged, read_document, validated
 from hivmod.reading.files import InputFile
 
@@ -105,6 +106,11 @@ class Setting:
     @property
     def name(self) -> str:
         return self.source.name
+
+    @cached_property
+    def served(self) -> Served:
+        """The model as scenarios see it."""
+        return Served(self.model)
 
     @property
     def misread(self) -> str:

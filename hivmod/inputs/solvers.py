@@ -24,7 +24,8 @@ class Purpose(Enum):
 
 
 def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> Solver:
-    model, searching = setting.model, purpose is Purpose.SEARCH
+    searching, with_dials = purpose is Purpose.SEARCH, purpose is Purpose.REPLAY
+    model = setting.served if with_dials else setting.model
 
     def stepping(started: frozenset[str]) -> Stepping:
         usual = model.stepping(started, fine=not searching)
@@ -32,7 +33,6 @@ def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> 
         return Stepping(usual.steps_per_year * (1 if model.is_discrete else refine), usual.scheme)
 
     precision = SINGLE if searching else DOUBLE
-    with_dials = purpose is Purpose.REPLAY
     build = Build(model, model.parameter_names, series, precision, with_dials, _identity(setting))
     return Solver(build, setting.years[0], model.onsets, setting.ranges, stepping)
 

@@ -41,6 +41,7 @@ Date = Annotated[Real, BeforeValidator(decimal_year)]
 DateThrough = Annotated[Real, BeforeValidator(lambda x: decimal_year(x, through=True))]
 _Amount = Annotated[Amount, BeforeValidator(proportion)]
 _Share = Annotated[Share, BeforeValidator(proportion)]
+_Figures = BeforeValidator(listed)
 
 
 class Written(Section):
@@ -62,4 +63,12 @@ class Written(Section):
     growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(lambda x: proportion(x, True))] = (
         0.0
     )
+    product: str | None = None
+    # A value; its 95% interval; or the interval's low end, the median and the high end.
+    effectiveness: (
+        Annotated[tuple[_Share, ...], _Figures, Field(min_length=1, max_length=3)] | None
+    ) = None
+    persistence_months: (
+        Annotated[tuple[Positive, ...], _Figures, Field(min_length=1, max_length=3)] | None
+    ) = None
     between: Literal["steps", "lines"] | None = None

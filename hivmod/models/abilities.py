@@ -1,6 +1,6 @@
 """What only some models can do. A model has an ability if it has the protocol's members."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from hivmod.engine.flows import Flows
@@ -45,6 +45,16 @@ class HasLifeTable(Protocol):
 
     def cohorts(self, now: Moment, flows: Flows) -> Sequence[Cohorts]:
         """Each group's newly infected, under the rates of this moment."""
+
+
+@runtime_checkable
+class HasPrepInUse(Protocol):
+    """Its baseline has oral PrEP, whose protection it leaves to the `prep` lever once wired."""
+
+    groups_on_prep: Collection[str]
+
+    def prep_in_use(self, now: Moment, group: str) -> tuple[Number, Number]:
+        """The share of the group's uninfected who use it, and its effectiveness."""
 
 
 class Doubt(NamedTuple):

@@ -66,6 +66,8 @@ class Model(System, ABC):
     # Indicators that only this model has, or that it defines in its own way.
     own_indicators: Sequence[Indicator] = ()
     levers: Sequence[Lever] = ()
+    # Levers that only some of its settings have.
+    levers_of_some: ClassVar[Sequence[Lever]] = ()
     partnerships: Sequence[str] = ()
     # Stocks of year Y are read at Y + this.
     reading_offset: float = 0.0
@@ -151,7 +153,8 @@ class Model(System, ABC):
         sites: set[Site] = set()
 
         def note(key: Any, default: float) -> float:
-            sites.add(key[0])
+            if isinstance(key, tuple) and isinstance(key[0], Site):
+                sites.add(key[0])
             return default
 
         anything = Parameters(**dict.fromkeys(self.parameter_names, np.float64(0.5)))

@@ -4,12 +4,13 @@ Equations pass a value through a lever, saying whom it concerns. Without a scena
 nothing; with one, the value becomes `scale × value + shift`, both of which vary over time.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 from hivmod.engine.lanes import Number
-from hivmod.engine.maths import maximum, minimum
+from hivmod.engine.maths import maximum, minimum, per, total
 from hivmod.engine.system import Moment
 from hivmod.models.wiring import Total, wiring_of
 
@@ -34,6 +35,7 @@ class Site(NamedTuple):
     # Positions among the model's ages; None if the lever does not tell them apart.
     age: int | None = None
     partner_age: int | None = None
+    product: str = ""
 
 
 class Cap(NamedTuple):
@@ -67,6 +69,12 @@ class Lever:
     starts_mechanism: bool = False
     # Said whenever a scenario uses it, where a model gives it less effect than its name suggests.
     caveat: str = ""
+    # Whether the equations have it only while a scenario uses it.
+    on_demand: bool = False
+    # For a goal: the stock whose share of people with HIV it holds.
+    holds: str = ""
+    # What a scenario that uses it reports by default, to say what it took.
+    outcomes: tuple[str, ...] = ()
 
     @property
     def is_share(self) -> bool:
@@ -83,13 +91,14 @@ class Lever:
         *,
         age: int | None = None,
         partner_age: int | None = None,
+        product: str = "",
     ) -> Number:
         """The value as the scenario leaves it."""
         if now.dial is None:
             return value
         groups = frozenset([group] if isinstance(group, str) else group)
         ages = (age, partner_age) if by_age(now, self) else (None, None)
-        site = Site(self.name, groups, partner, partnership, part, *ages)
+        site = Site(self.name, groups, partner, partnership, part, *ages, product)
         changed = value * now.dial((site, "scale"), 1.0)
         if self.unit is not None:
             changed = changed + now.dial((site, "shift"), 0.0)
@@ -101,15 +110,30 @@ class Lever:
         why = "it is pushed above 1 for some people, and held at 1"
         return self.capped(now, changed, 1.0, why)
 
+    def is_wired(self, now: Moment) -> bool:
+        return self.name in wiring_of(now).levers
+
     def totals_of(self, now: Moment) -> list[Total]:
         return [given for given in wiring_of(now).totals if given.lever == self.name]
 
     def in_all(self, now: Moment, given: Total, group: str, age: int) -> Number:
         """A total's whole number, as the changes that reach these of its people leave it."""
         assert now.dial
+        return now.dial((self.site(now, group, age, given, given.product), "shift"), 0.0)
+
+    def each(
+        self, now: Moment, people: Mapping[Any, Number], cell: Any, product: str = ""
+    ) -> Number:
+        """What the totals come to for each of a cell's people. `people` are by cell."""
+        return total(
+            per(self.in_all(now, x, *cell), total(n for c, n in people.items() if x.who.has(*c)))
+            for x in self.totals_of(now)
+            if x.product == product and x.who.has(*cell)
+        )
+
+    def site(self, now: Moment, group: str, age: int, part: str | Total, product: str) -> Site:
         own = age if by_age(now, self) else None
-        site = Site(self.name, frozenset([group]), None, frozenset(), given, own)
-        return now.dial((site, "shift"), 0.0)
+        return Site(self.name, frozenset([group]), None, frozenset(), part, own, None, product)
 
     def capped(
         self, now: Moment, wanted: Number, limit: Number, why: str, people: Number = 1.0
@@ -152,6 +176,33 @@ SELF_TESTS = Lever(
     parts=("kits", "programme", "per_person"),
     starts_mechanism=True,
 )
+
+PREP = Lever(
+    "prep",
+    "Share of the uninfected who use a product: oral, cabotegravir or lenacapavir",
+    "proportion",
+    totals=("people",),
+    on_demand=True,
+    outcomes=("extra_prep_starts", "extra_prep_years"),
+)
+ART_COVERAGE = Lever(
+    "art_coverage",
+    "Goal for the share on ART, of people with HIV",
+    "proportion",
+    on_demand=True,
+    holds="on_art",
+    outcomes=("on_art_pp", "extra_art_starts", "extra_art_years"),
+)
+DIAGNOSIS_COVERAGE = Lever(
+    "diagnosis_coverage",
+    "Goal for the share diagnosed, of people with HIV",
+    "proportion",
+    on_demand=True,
+    holds="diagnosed",
+    outcomes=("diagnosed_pp", "extra_tests"),
+)
+# For a model that marks its flows of testing and ART as `Route`s.
+GOALS = (DIAGNOSIS_COVERAGE, ART_COVERAGE)
 
 # The levers that mean the same in every model that has them.
 SHARED_LEVERS = (

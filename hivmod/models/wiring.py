@@ -24,14 +24,27 @@ class Total(NamedTuple):
 
     lever: str
     who: Who
+    product: str = ""
+
+
+class Goal(NamedTuple):
+    """A coverage that is held for some people taken together."""
+
+    lever: str
+    who: Who
 
 
 @dataclass(frozen=True)
 class Wiring:
+    # Of the levers that are only in the equations on demand.
+    levers: tuple[str, ...] = ()
     # The levers that tell ages apart, and those with an `at_least`.
     by_age: tuple[str, ...] = ()
     floored: tuple[str, ...] = ()
     totals: tuple[Total, ...] = ()
+    # The narrowest first.
+    goals: tuple[Goal, ...] = ()
+    products: tuple[str, ...] = ()
 
 
 PLAIN = Wiring()

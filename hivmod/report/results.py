@@ -65,7 +65,7 @@ class Results:
 
     @cached_property
     def outcomes(self) -> dict[str, Outcome]:
-        return outcomes(self.setting.model)
+        return outcomes(self.setting.served)
 
     def label(self, population: str) -> str:
         return self.setting.model.populations[population].label

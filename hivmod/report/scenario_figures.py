@@ -79,7 +79,11 @@ def trajectories(results: Results, scenario: ScenarioResults) -> Iterator[Pictur
     )
     indicators = [x for x in (*wanted, "diagnosed", "diagnoses") if x in model.indicators][:2]
     lead = scenario.impacts[scenario.impacts["outcome"] == scenario.headline["outcome"].iloc[0]]
-    if not indicators or yearly.empty or lead["outcome"].iloc[0] in model.indicators:
+    if (
+        not indicators
+        or yearly.empty
+        or lead["outcome"].iloc[0] in results.setting.served.indicators
+    ):
         return
     changed = (
         lead.assign(size=lead["median"].abs().fillna(0))

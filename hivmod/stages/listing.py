@@ -10,9 +10,10 @@ from hivmod.inputs import bundled
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting, load_setting
 from hivmod.models.contract import Model
-from hivmod.models.levers import PARTNERSHIPS
+from hivmod.models.levers import PARTNERSHIPS, Lever
 from hivmod.models.outcomes import outcomes
 from hivmod.models.registry import GROUP, model_class
+from hivmod.models.services.served import Served
 from hivmod.reading.documents import read_document
 from hivmod.stages.init.draft import template
 
@@ -81,6 +82,7 @@ def _of_setting(setting: Setting) -> dict[str, Any]:
 
 
 def _of_model(model: Model) -> dict[str, Any]:
+    served = Served(model)
     return {
         "ages": f"Age bands: {', '.join(model.age_bands)}"
         if model.ages
@@ -98,13 +100,16 @@ def _of_model(model: Model) -> dict[str, Any]:
         "partnerships": [
             {"name": name, "meaning": PARTNERSHIPS.get(name, "")} for name in model.partnerships
         ],
-        "levers": [
-            {"name": x.name, "meaning": x.meaning, "unit": x.unit or "factor only"}
-            for x in model.levers
-        ],
+        "levers": [{"name": x.name, "meaning": x.meaning, "unit": _unit(x)} for x in served.levers],
         "outcomes": [
             {"name": x.name, "meaning": x.meaning, "unit": x.unit}
-            for x in outcomes(model).values()
+            for x in outcomes(served).values()
             if x.name not in model.indicators
         ],
     }
+
+
+def _unit(lever: Lever) -> str:
+    if lever.is_share and lever.totals:
+        return f"proportion; or {{ {lever.totals[0]} = N }}"
+    return lever.unit or "factor only"

@@ -205,7 +205,11 @@ def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults |
     for one in scenarios:
         dates = impacts.dates_needed(one, setting.years[0])
         draws = impacts.impact_draws(
-            replay, one, dates, replay.read_again((), dates), replay.read(one.changes, dates)
+            replay,
+            one,
+            dates,
+            replay.run_again((), dates).readings,
+            replay.read(one.changes, dates),
         )
         tables.append(impacts.summarise(draws, np.ones(size), setting).assign(comparator=BASELINE))
     variants = {one.name: one.variant for one in scenarios}

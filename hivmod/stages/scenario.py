@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hivmod.analysis import impacts
+from hivmod.analysis.goals import Progress, missed_goals
 from hivmod.analysis.replay import Kind, Replay, Replayer
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.batch.signals import raise_if_stopped
@@ -180,7 +181,7 @@ class _Replays:
             kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(
                 setting.model, one
             )
-        self._replayer = Replayer(setting, kinds)
+        self._replayer = Replayer(setting, kinds, scenarios=scenarios)
         draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
         self._batches = [
             Replay(
@@ -202,13 +203,14 @@ class _Replays:
             _record(self._folder, self._setting, BASELINE, "No change", {BASELINE: {}}, [])
         self._report_progress(1)
         for file, scenarios in self._due:
+            missed = {}
             for one in scenarios:
-                self._write_scenario(one)
+                missed[one.name] = self._write_scenario(one)
                 self._report_progress(1)
             details = {
                 x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios
             }
-            warnings = [*own_warnings(scenarios), *self._shortfalls.of(scenarios)]
+            warnings = [*own_warnings(scenarios), *self._shortfalls.of(scenarios, known=missed)]
             _record(self._folder, self._setting, file.name, scenarios[0].title, details, warnings)
 
     def _report_progress(self, more: int = 0) -> None:
@@ -216,7 +218,8 @@ class _Replays:
         self._done += more
         self._context.progress("Replaying scenarios", self._done / self._total)
 
-    def _write_scenario(self, one: Scenario) -> None:
+    def _write_scenario(self, one: Scenario) -> list[str]:
+        """Returns warnings of the goals that were missed."""
         years = self._setting.years
         starts = [
             one.periods[0][0],
@@ -225,13 +228,16 @@ class _Replays:
         stored = range(max(math.floor(min(starts)) - 1, years[0]), math.ceil(one.periods[-1][1]))
         yearly = self._replayer.yearly(_kinds(self._setting, STORED, one.populations), stored)
         times = sorted({*yearly.times, *impacts.dates_needed(one, years[0])})
-        parts = []
+        parts, own_progress, other_progress = [], list[Progress](), list[Progress]()
 
         def frames() -> Iterator[pd.DataFrame]:
             for replay in self._batches:
-                runs = {one.name: replay.read(one.changes, times)}
-                comparator = replay.read_again(one.comparator_changes, times)
-                parts.append(impacts.impact_draws(replay, one, times, comparator, runs[one.name]))
+                changed, progress = replay.run(one.changes, times)
+                own_progress.extend(progress)
+                comparator, progress = replay.run_again(one.comparator_changes, times)
+                other_progress.extend(progress)
+                parts.append(impacts.impact_draws(replay, one, times, comparator, changed))
+                runs = {one.name: changed}
                 if one.comparator != BASELINE:
                     runs.setdefault(one.comparator, comparator)
                 for name, readings in runs.items():
@@ -241,6 +247,8 @@ class _Replays:
 
         write_table(self._folder.scenario_values(one.name), frames())
         write_table(self._folder.scenario_draws(one.name), impacts.joined(parts))
+        own, other = (missed_goals(self._setting.model, x) for x in (own_progress, other_progress))
+        return list(dict.fromkeys([*own, *(f"in its comparator, {x}" for x in other)]))
 
 
 def _record(

@@ -1,11 +1,13 @@
 """The `simulate` command: given parameter sets, every indicator."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from hivmod.analysis.goals import Progress, missed_goals
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.inputs.parameter_sets import read_parameter_sets
@@ -37,8 +39,11 @@ def simulate(
     ages = dict.fromkeys(
         [model.all_ages, *model.reported_ages, *sorted(x.age for x in setting.targets)]
     )
+    # Counting services takes time, so is left to the scenarios that change them.
+    if any(x.lever.on_demand for one in chosen for x in one.changes):
+        model = setting.served
     kinds = [(x, who, age) for x in model.indicators for who in model.populations for age in ages]
-    replayer = Replayer(setting, kinds)
+    replayer = Replayer(setting, kinds, scenarios=chosen)
     yearly = replayer.yearly(kinds, setting.years)
 
     def parts() -> Iterator[pd.DataFrame]:
@@ -46,13 +51,18 @@ def simulate(
         for file, found in loaded:
             for warning in shortfalls.of(found, setting.years.stop):
                 log.warning("%s: %s", file.name, warning)
+        progress: defaultdict[str, list[Progress]] = defaultdict(list)
         for first in range(0, len(draws), _BATCH):
             context.progress("Simulating", first / len(draws))
             replay = Replay(replayer, draws[first : first + _BATCH], values[first : first + _BATCH])
             for name, changes in [(BASELINE, ()), *((one.name, one.changes) for one in chosen)]:
                 with context.here():
-                    readings = replay.read(changes, yearly.times)
-                yield yearly.frame(replay.draws, name, readings)
+                    run = replay.run(changes, yearly.times)
+                progress[name] += run.progress
+                yield yearly.frame(replay.draws, name, run.readings)
+        for name, batches in progress.items():
+            for warning in missed_goals(model, batches):
+                log.warning("%s: %s", name, warning)
         context.progress("Simulating", 1.0)
 
     return parts()

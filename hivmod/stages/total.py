@@ -40,7 +40,7 @@ def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
     settings, posteriors, chosen = _paired(folders)
     size = len(chosen[0])
     variants = list(map(_variants, folders, settings))
-    known, tables = outcomes(settings[0].model), []
+    known, tables = outcomes(settings[0].served), []
     if partial := sorted(set().union(*variants) - set(variants[0]).intersection(*variants)):
         log.warning("Not every run has %s, so that has no total.", listed(partial, 8, ", "))
     for name in (name for name in variants[0] if all(name in other for other in variants)):
@@ -58,7 +58,7 @@ def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
             summed = np.sum([part[key] for part in parts], axis=0)
             if (
                 not outcome.of_everyone
-                and settings[0].model.indicators[outcome.indicator].denominator is None
+                and settings[0].served.indicators[outcome.indicator].denominator is None
             ):
                 summed[1::2] = 1
             frame = pd.DataFrame([key] * size, columns=impacts.KEYS).assign(

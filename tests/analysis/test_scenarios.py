@@ -449,7 +449,7 @@ def test_every_lever_does_what_it_is_asked_or_says_that_it_cannot(name):
     head = "results.years = 1\n" + change("susceptibility", factor=0.9)
     head += change("self_tests", population="fsw", to=20_000) * (name == "cote-divoire")
     usual = replay(name).read(only(name, head).changes, [2021.3])
-    for lever in setting_of(name).model.levers:
+    for lever in (x for x in setting_of(name).model.levers if not x.on_demand):
         is_split = bool(lever.parts) and lever.is_share
         to = {lever.parts[0]: 1} if is_split else 0.3 if lever.is_share else 900
         amounts = [{"factor": x} for x in (0.5, 3, 6) if not is_split] + [{"to": to}] * bool(

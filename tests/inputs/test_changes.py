@@ -18,7 +18,7 @@ OLDER = {"country": "25+", "mali": "25-59", "cote-divoire-2017": "25-59"}
 
 
 def flows_under(setting, text, t=2021.5):
-    prior, model = JointPrior(setting.priors), setting.model
+    prior, model = JointPrior(setting.priors), setting.served
     [values] = prior.from_unit(np.full((1, prior.dimension), 0.4)).tolist()
     sizes = np.random.default_rng(0).uniform(500, 1000, len(model.compartments)).tolist()
     schedule = Schedule(scenario_of(setting, text).changes)
@@ -39,11 +39,13 @@ def counted(setting, text, counter, population="all", age=None, t=2021.5):
 @pytest.mark.parametrize("name", OLDER)
 def test_changes_to_every_age_in_turn_are_one_change_to_all(setting_named, name):
     setting = setting_named(name)
-    model = setting.model
+    model = setting.served
 
     def slopes(*ages):
         text = ""
-        for i, lever in enumerate(x for x in model.levers if not (x.parts and x.is_share)):
+        for i, lever in enumerate(
+            x for x in model.levers if not (x.holds or (x.parts and x.is_share))
+        ):
             amount = {"factor": 0.9 - 0.01 * i}
             if lever.name == "self_tests":
                 amount = {"to": {"per_person": 0.5}, "population": "key_populations"}

@@ -12,6 +12,7 @@ from hivmod.models.atlas.inputs import AtlasData
 from hivmod.models.atlas.states import CELLS, Care, Census, People
 from hivmod.models.risk_groups.groups import KEY_POPULATIONS, MSM, WOMEN, Age, Group, sex
 from hivmod.models.risk_groups.progression import Stage, art_start_rate
+from hivmod.models.services.routes import Service
 
 
 def suppression(data: AtlasData, now: Moment, group: str, age: int | None) -> Number:
@@ -71,11 +72,15 @@ def _capped(data: AtlasData, now: Moment, lever: levers.Lever, rate: Number, who
 
 def add_testing(flows: Flows, rates: Mapping[People, Number]) -> None:
     for people, rate in rates.items():
-        if people.infected and people.care <= Care.EVER_TESTED:
-            diagnoses = flows.move(people, people._replace(care=Care.DIAGNOSED), rate)
-            flows.count("diagnoses", people.cell, diagnoses)
-        elif not people.infected and people.care != Care.EVER_TESTED:
-            flows.move(people, people._replace(care=Care.EVER_TESTED), rate)
+        if not people.infected:
+            tested = people._replace(care=Care.EVER_TESTED)
+            target = None if tested == people else tested
+            Service.NEGATIVE_TEST.give(flows, people.cell, people, target, rate)
+        elif people.care <= Care.EVER_TESTED:
+            diagnosed = people._replace(care=Care.DIAGNOSED)
+            Service.DIAGNOSIS.give(flows, people.cell, people, diagnosed, rate, "diagnoses")
+        else:
+            Service.POSITIVE_TEST.give(flows, people.cell, people, None, rate)
 
 
 def add_treatment(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:
@@ -91,13 +96,13 @@ def add_treatment(data: AtlasData, now: Moment, flows: Flows, census: Census) ->
         if people.care == Care.ON_ART:
             rate = dropout * (p.rr_art_dropout_kp if key_population else 1.0)
             rate = levers.ART_DROPOUT.apply(now, rate, people.group, age=people.age)
-            flows.move(people, people._replace(care=lapsed), rate)
+            Service.ART_DROPOUT.give(flows, people.cell, people, people._replace(care=lapsed), rate)
         elif people.diagnosed:
             rate = art_start_rate(p, people.stage) * (p.rr_art_start_kp if key_population else 1.0)
             rate = (
                 data.self_tests.art_start_rate if people.care == Care.CONFIRMED else rate * access
             )
             rate = _capped(data, now, levers.ART_INITIATION, rate, people)
-            starts = flows.move(people, people._replace(care=Care.ON_ART), rate)
-            if people.care != Care.DROPPED_OUT:
-                flows.count("art_starts", people.cell, starts)
+            on_art = people._replace(care=Care.ON_ART)
+            counted = () if people.care == Care.DROPPED_OUT else ("art_starts",)
+            Service.ART_START.give(flows, people.cell, people, on_art, rate, *counted)

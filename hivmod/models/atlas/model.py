@@ -25,7 +25,7 @@ from hivmod.models.atlas.states import (
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model
 from hivmod.models.data import curves_in
-from hivmod.models.levers import SELF_TESTS, levers_except
+from hivmod.models.levers import GOALS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups import demography as shared
 from hivmod.models.risk_groups import groups, mixing
 
@@ -39,7 +39,7 @@ class Atlas(Model):
     populations = groups.populations(GROUPS)
     reported = groups.REPORTED
     ages = groups.AGES
-    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS)
+    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS)
     partnerships = mixing.PARTNERSHIPS
     compartments = (
         *(people for cell in compartments(frozenset({SELF_TESTING})).values() for people in cell),

@@ -11,6 +11,7 @@ from hivmod.models.cote_divoire_2017.states import Care, People, count
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING
 from hivmod.models.risk_groups.groups import KEY_POPULATIONS, MSM, SEX_WORKERS, Age, Group, sex
 from hivmod.models.risk_groups.progression import Stage, art_start_rate
+from hivmod.models.services.routes import Service
 
 CD4_STAGES = tuple(stage for stage in Stage if stage > Stage.ACUTE)
 
@@ -50,7 +51,7 @@ def add_flows(data: Data2017, now: Moment, flows: Flows) -> None:
         )
         leaving = p.art_dropout_rate * (p.rr_art_dropout_kp if group in KEY_POPULATIONS else 1.0)
         for age in Age:
-            dropout = ART_DROPOUT.apply(now, leaving, group, age=age)
+            cell, dropout = Cell(group, age), ART_DROPOUT.apply(now, leaving, group, age=age)
             testing = TESTING.apply(now, _testing(data, now, group, age), group, age=age)
             for stage in CD4_STAGES:
                 undiagnosed, diagnosed, unsuppressed, stable, failing = (
@@ -58,22 +59,22 @@ def add_flows(data: Data2017, now: Moment, flows: Flows) -> None:
                 )
                 rr_stage = p.rr_testing_aids if stage == Stage.CD4_UNDER_200 else 1.0
                 relative = 1 + (rr_group - 1) + (rr_stage - 1)
-                flows.count(
-                    "diagnoses",
-                    diagnosed.cell,
-                    flows.move(undiagnosed, diagnosed, testing * relative),
-                )
+                found = testing * relative
+                Service.DIAGNOSIS.give(flows, cell, undiagnosed, diagnosed, found, "diagnoses")
                 starting = art_start_rate(p, stage) * ART_INITIATION.apply(
                     now, access, group, age=age
                 )
-                flows.count(
-                    "art_starts", diagnosed.cell, flows.move(diagnosed, unsuppressed, starting)
-                )
+                Service.ART_START.give(flows, cell, diagnosed, unsuppressed, starting, "art_starts")
                 flows.move(failing, unsuppressed, starting)
                 flows.move(unsuppressed, stable, 1 / data.years_to_suppression)
                 flows.move(stable, failing, p.art_failure_rate)
-                flows.move(unsuppressed, diagnosed, dropout)
-                flows.move(stable, diagnosed, dropout)
+                # The failing leave ART only if a goal takes them off it.
+                for leavers, rate in ((unsuppressed, dropout), (stable, dropout), (failing, 0.0)):
+                    Service.ART_DROPOUT.give(flows, cell, leavers, diagnosed, rate)
+            for stage in (Stage.UNINFECTED, Stage.ACUTE):
+                Service.NEGATIVE_TEST.give(
+                    flows, cell, People(group, age, stage), None, testing * rr_group
+                )
 
 
 def _testing(data: Data2017, now: Moment, group: Group, age: Age) -> Number:

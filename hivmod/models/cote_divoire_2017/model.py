@@ -13,7 +13,7 @@ from hivmod.models.cote_divoire_2017 import care, demography, pregnancy, transmi
 from hivmod.models.cote_divoire_2017.inputs import PARAMETERS, Data2017
 from hivmod.models.cote_divoire_2017.states import CARE, EVERYONE, Care, People, count
 from hivmod.models.data import curves_in
-from hivmod.models.levers import SELF_TESTS, levers_except
+from hivmod.models.levers import GOALS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups import demography as shared
 from hivmod.models.risk_groups import groups, mixing
 from hivmod.models.risk_groups.groups import Group
@@ -30,7 +30,7 @@ class CoteDivoire2017(Model):
     populations = groups.populations(Group)
     reported = groups.REPORTED
     ages = groups.AGES
-    levers = (*levers_except(SELF_TESTS), pregnancy.PMTCT)
+    levers = (*levers_except(SELF_TESTS), pregnancy.PMTCT, *GOALS)
     partnerships = mixing.PARTNERSHIPS
     usual_outcomes = ("infant_infections_averted_pct", "diagnosed_pp")
     compartments = (*EVERYONE, *(shared.NotYetActive(group) for group in Group))

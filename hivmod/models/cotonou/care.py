@@ -9,6 +9,7 @@ from hivmod.models.contract import Cell
 from hivmod.models.cotonou.inputs import CotonouData, knots
 from hivmod.models.cotonou.states import ACTIVE, ACTIVE_MEN, MEMBERS, Care, Group, People, Stage
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING
+from hivmod.models.services.routes import Service
 
 
 def suppression(now: Moment, group: Group) -> Number:
@@ -66,17 +67,14 @@ def testing_rate(data: CotonouData, now: Moment, people: People) -> Number:
 def add_care(data: CotonouData, now: Moment, flows: Flows) -> None:
     p = now.p
     for group in ACTIVE:
-        who = "professional" if group == Group.PROFESSIONAL else "other"
+        cell, who = Cell(group), "professional" if group == Group.PROFESSIONAL else "other"
         access = ART_INITIATION.apply(now, p.art_ratio_men if group in ACTIVE_MEN else 1.0, group)
         for stage in tuple(Stage)[1:]:
             # Those diagnosed in primary infection go straight to the next stage.
             undiagnosed = People(group, stage)
             diagnosed = People(group, max(stage, Stage.CD4_ABOVE_500), Care.DIAGNOSED)
-            flows.count(
-                "diagnoses",
-                Cell(group),
-                flows.move(undiagnosed, diagnosed, testing_rate(data, now, undiagnosed)),
-            )
+            testing = testing_rate(data, now, undiagnosed)
+            Service.DIAGNOSIS.give(flows, cell, undiagnosed, diagnosed, testing, "diagnoses")
             if stage == Stage.PRIMARY:
                 continue
             on_art, dropped = (
@@ -84,11 +82,11 @@ def add_care(data: CotonouData, now: Moment, flows: Flows) -> None:
                 People(group, stage, Care.DROPPED_OUT),
             )
             eligible = steps(now.t, 0.0, getattr(data.art_eligibility, stage.name.lower()))
-            starts = flows.move(
-                diagnosed, on_art, getattr(p, f"art_initiation_{who}") * access * eligible
-            )
-            flows.count("art_starts", Cell(group), starts)
-            flows.move(
-                on_art, dropped, ART_DROPOUT.apply(now, getattr(p, f"art_dropout_{who}"), group)
-            )
-            flows.move(dropped, on_art, getattr(p, f"art_restart_{who}") * access)
+            starting = getattr(p, f"art_initiation_{who}") * access * eligible
+            Service.ART_START.give(flows, cell, diagnosed, on_art, starting, "art_starts")
+            leaving = ART_DROPOUT.apply(now, getattr(p, f"art_dropout_{who}"), group)
+            Service.ART_DROPOUT.give(flows, cell, on_art, dropped, leaving)
+            restarting = getattr(p, f"art_restart_{who}") * access
+            Service.ART_START.give(flows, cell, dropped, on_art, restarting)
+        testing = testing_rate(data, now, People(group))
+        Service.NEGATIVE_TEST.give(flows, cell, People(group), None, testing)

@@ -24,7 +24,7 @@ from hivmod.models.cotonou.states import (
     count,
 )
 from hivmod.models.indicators import Among, Indicator
-from hivmod.models.levers import SELF_TESTS, levers_except
+from hivmod.models.levers import GOALS, SELF_TESTS, levers_except
 
 
 class Cotonou(Model):
@@ -35,7 +35,12 @@ class Cotonou(Model):
     parameters = PARAMETERS
     populations = POPULATIONS
     reported = ("all", "fsw", "fsw_professional", "clients", "women_non_fsw", "men_other")
-    levers = (*levers_except(SELF_TESTS), transmission.CLIENTS_CASUAL, transmission.PART_TIME_MOVED)
+    levers = (
+        *levers_except(SELF_TESTS),
+        transmission.CLIENTS_CASUAL,
+        transmission.PART_TIME_MOVED,
+        *GOALS,
+    )
     partnerships = ("commercial", "non_commercial")
     compartments = tuple(people for members in MEMBERS.values() for people in members)
     stocks = (

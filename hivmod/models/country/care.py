@@ -13,11 +13,13 @@ from hivmod.models.country.states import BANDS, CHRONIC, GROUPS, MSM, Care, Peop
 from hivmod.models.country.trends import Walk
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING, Lever
 from hivmod.models.risk_groups.groups import Group, sex
+from hivmod.models.services.routes import Service
 
 # A year. Fitted rates level off at the first, and a scenario's are capped at the second.
 FITTED_CEILING, RATE_CAP = 5.0, 12.0
 # Each service rises from nothing over these years, before its trend starts.
 _TESTING_RISES, _ART_RISES = 8, 3
+_FOUND = ("tests", "diagnoses", "new_positives")
 
 
 def suppression(data: CountryData, now: Moment) -> dict[Cell, Number]:
@@ -72,16 +74,15 @@ def add_flows(
             if cell in replaced:
                 testing = {stage: maximum(x - replaced[cell], 0.0) for stage, x in testing.items()}
             dropout = _changed(now, ART_DROPOUT, leaving, group, age)
-            for stage, rate in testing.items():
-                flows.count("tests", cell, rate * now.state[People(group, age, stage)])
+            for stage in (Stage.UNINFECTED, Stage.ACUTE):
+                tested = People(group, age, stage)
+                Service.NEGATIVE_TEST.give(flows, cell, tested, None, testing[stage], "tests")
             for i, stage in enumerate(CHRONIC):
                 undiagnosed, diagnosed, on_art = (People(group, age, stage, care) for care in Care)
-                found = flows.move(undiagnosed, diagnosed, testing[stage])
-                flows.count("diagnoses", cell, found)
-                flows.count("new_positives", cell, found)
+                Service.DIAGNOSIS.give(flows, cell, undiagnosed, diagnosed, testing[stage], *_FOUND)
                 eligible = now.given(("eligible", i))
                 rate = access * (eligible + (1 - eligible) * p.rr_art_start_ineligible)
                 rate = rate * (p.rr_art_start_late if stage == CHRONIC[-1] else 1.0)
                 rate = _changed(now, ART_INITIATION, rate, group, age)
-                flows.count("art_starts", cell, flows.move(diagnosed, on_art, rate))
-                flows.move(on_art, diagnosed, dropout)
+                Service.ART_START.give(flows, cell, diagnosed, on_art, rate, "art_starts")
+                Service.ART_DROPOUT.give(flows, cell, on_art, diagnosed, dropout)

@@ -24,10 +24,19 @@ from hivmod.models.country import (
 )
 from hivmod.models.country.cohorts import newly_infected
 from hivmod.models.country.inputs import PARAMETERS, TRENDS, CountryData
-from hivmod.models.country.states import AGES, CELLS, EVERYONE, POPULATIONS, Care, count
+from hivmod.models.country.states import (
+    AGES,
+    CELLS,
+    EVERYONE,
+    GROUPS,
+    POPULATIONS,
+    Care,
+    count,
+    name_of,
+)
 from hivmod.models.country.trends import Walk
-from hivmod.models.levers import PARTNERSHIPS, SELF_TESTS, levers_except
-from hivmod.models.risk_groups.groups import REPORTED
+from hivmod.models.levers import GOALS, PARTNERSHIPS, SELF_TESTS, levers_except
+from hivmod.models.risk_groups.groups import REPORTED, Group
 from hivmod.reading.files import InputFile
 
 # The risk groups' first prevalences may be far from those that their behaviour sustains.
@@ -43,7 +52,7 @@ class Country(Model):
     populations = POPULATIONS
     reported = REPORTED
     ages = AGES
-    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS)
+    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS)
     partnerships = tuple(PARTNERSHIPS)
     compartments = EVERYONE
     stocks = ("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed")
@@ -60,6 +69,7 @@ class Country(Model):
             name: Walk(name, meaning, data.trends[name], data.last_data_year + 1, data.years_ahead)
             for name, meaning in TRENDS.items()
         }
+        self.groups_on_prep = [group for group in GROUPS if name_of(group) in data.prep]
         steps = [step for walk in self._walks.values() for step in walk.parameters()]
         self.parameters = (*PARAMETERS, *(parameter for parameter, _ in steps))
         self.own_priors: Mapping[str, Any] = {parameter.name: prior for parameter, prior in steps}
@@ -124,6 +134,10 @@ class Country(Model):
             "on_art": on_art,
             "suppressed": {cell: suppressed[cell] * on_art[cell] for cell in CELLS},
         }
+
+    def prep_in_use(self, now: Moment, group: str) -> tuple[Number, Number]:
+        curve = self.data.prep.get(name_of(Group(group)))
+        return curve.at(now) if curve else 0.0, now.p.prep_effectiveness
 
     def cohorts(self, now: Moment, flows: Flows) -> list[Cohorts]:
         return newly_infected(now, flows, self._walks)

@@ -28,6 +28,7 @@ from hivmod.models.country.states import (
 from hivmod.models.country.trends import Walk
 from hivmod.models.levers import (
     ON_PARTNERSHIPS,
+    PREP,
     SUSCEPTIBILITY,
     Ages,
     by_age,
@@ -196,6 +197,6 @@ def _susceptibility(
     p = now.p
     relative = 1.0 if age == TYPICAL else getattr(p, susceptibility_name(sex(group), age))
     relative = relative * (walks["youth_risk"].at(now) if age in _YOUNG else 1.0)
-    if curve := data.prep.get(name_of(group)):
+    if (curve := data.prep.get(name_of(group))) and not PREP.is_wired(now):
         relative = relative * (1 - p.prep_effectiveness * curve.at(now))
     return SUSCEPTIBILITY.apply(now, relative, group, age=age)

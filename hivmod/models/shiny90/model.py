@@ -21,11 +21,12 @@ from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell, Model, Population
 from hivmod.models.evidence import Target
 from hivmod.models.indicators import Indicator
-from hivmod.models.levers import TESTING
+from hivmod.models.levers import DIAGNOSIS_COVERAGE, TESTING
 from hivmod.models.shiny90 import rates, testing
 from hivmod.models.shiny90.agreement import replay_doubts
 from hivmod.models.shiny90.cohorts import newly_infected
 from hivmod.models.shiny90.epidemic import epidemic, progression
+from hivmod.models.shiny90.goal import testing_scales
 from hivmod.models.shiny90.rates import TESTING_STARTS, Shiny90Data
 from hivmod.models.shiny90.strata import AGES, CLASS_OF_GROUP, SEXES, STAGES, STEPS
 from hivmod.models.shiny90.tables import programme_targets, survey_targets
@@ -52,7 +53,7 @@ class Shiny90(Model):
     reported = ("all", "women", "men")
     ages = AGES
     reported_ages = ("15-24", "25-34", "35-49", "50-99")
-    levers = (TESTING,)
+    levers = (TESTING, DIAGNOSIS_COVERAGE)
     usual_outcomes = ("extra_diagnoses", "diagnosed_pp")
     compartments = testing.COMPARTMENTS
     stocks = (
@@ -157,12 +158,22 @@ class Shiny90(Model):
             progression(self.projection),
             (history.mortality + history.excess_mortality)[:, CLASS_OF_GROUP],
         )
-        state: dict[Any, Number] = {}
-        for i, sex in enumerate(SEXES):
-            state |= testing.step(
-                now, sex, rates.rates(self.data, now, sex), gamma[i], mortality[i]
-            )
-        return state
+        strata = {sex: testing.aged(now, sex) for sex in SEXES}
+
+        def stepped(scales: Mapping[Cell, Number]) -> dict[Any, Number]:
+            state: dict[Any, Number] = {}
+            for i, sex in enumerate(SEXES):
+                scale = [x for cell, x in scales.items() if cell.group == sex]
+                own = rates.rates(self.data, now, sex, scale)
+                state |= testing.step(strata[sex], own, gamma[i], mortality[i])
+            return state
+
+        usual = stepped({})
+        if not DIAGNOSIS_COVERAGE.is_wired(now):
+            return usual
+        cells = {Cell(sex, x.age): x for sex in SEXES for x in strata[sex]}
+        found = {x: usual[*x, "diagnoses"] - now.state[*x, "diagnoses"] for x in cells}
+        return stepped(testing_scales(now, cells, found))
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
         found: dict[str, dict[Cell, Number]] = {name: {} for name in (*self.stocks, *self.counters)}

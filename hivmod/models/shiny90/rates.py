@@ -141,8 +141,8 @@ class Rates(NamedTuple):
     on_art: Number  # ρ₄
 
 
-def rates(data: Shiny90Data, now: Moment, sex: str) -> list[Rates]:
-    """By age group. They are constant within a calendar year."""
+def rates(data: Shiny90Data, now: Moment, sex: str, scale: Sequence[Number] = ()) -> list[Rates]:
+    """By age group, as is any `scale` on them. They are constant within a calendar year."""
     p, year = now.p, now.given(("year",))
 
     def trend(kind: str) -> list[tuple[int, Number]]:
@@ -175,7 +175,7 @@ def rates(data: Shiny90Data, now: Moment, sex: str) -> list[Rates]:
     by_first_age = {15: 1.0, 25: middle, 35: older, 50: older * _OLDEST_FACTOR[sex]}
     found = []
     for age, (first, _) in enumerate(AGES):
-        changed = TESTING.apply(now, 1.0, sex, age=age)
+        changed = TESTING.apply(now, scale[age] if scale else 1.0, sex, age=age)
         if now.dial:
             changed = TESTING.capped(now, changed, maximum(per(_FASTEST, fastest), 1.0), why)
         ill = [share * when_ill * changed for share in _OPPORTUNISTIC_INFECTIONS]

@@ -1,6 +1,7 @@
 """One step of the testing model, for one sex. It follows first90's order of updates exactly."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +25,7 @@ def _share(part: Number, whole: Number) -> Number:
 
 
 @dataclass
-class _Group:
+class Stratum:
     """One sex and age group, during a step."""
 
     now: Moment
@@ -101,25 +102,32 @@ class _Group:
         self.counts = {name: self.counts.get(name, 0.0) + extra[name] for name in TOTALS}
 
 
-def step(
-    now: Moment, sex: str, rates: Sequence[Rates], progression: Floats, mortality: Floats
-) -> dict[Any, Number]:
-    """The sex's new state. The yearly factors are neutral but in a year's first or last step."""
+def aged(now: Moment, sex: str) -> list[Stratum]:
+    """The sex at a step's start. The yearly factors are neutral but in a year's first step."""
     groups = []
     for age in range(len(AGES)):
         T, W, *D = (now.state[sex, age, part] for part in _PARTS[: -len(TOTALS)])
-        groups.append(_Group(now, SEXES.index(sex), age, T, W, D))
+        groups.append(Stratum(now, SEXES.index(sex), age, T, W, D))
     ageing = [x.scaled(x.given("negative_ageing"), x.given("positive_ageing")) for x in groups]
     nobody = 0.0, 0.0, [0.0] * len(STAGES)
-    state: dict[Any, Number] = {}
     for x, leaving, joining in zip(groups, ageing, [nobody, *ageing], strict=False):
         x.T, x.W = x.T - leaving[0] + joining[0], x.W - leaving[1] + joining[1]
         x.D = [d - out + into for d, out, into in zip(x.D, leaving[2], joining[2], strict=True)]
         x.T, x.W, x.D = x.scaled(x.given("negative_surviving"), x.given("positive_surviving"))
+    return groups
+
+
+def step(
+    groups: Sequence[Stratum], rates: Sequence[Rates], progression: Floats, mortality: Floats
+) -> dict[Any, Number]:
+    """One sex's new state. It is rescaled only in a year's last step."""
+    state: dict[Any, Number] = {}
+    for x in map(copy, groups):
         x.test(rates[x.age], progression[x.age], mortality[x.age])
         x.treat()
         T, W, D = x.scaled(x.given("negative_rescaled"), x.given("positive_rescaled"))
-        totals = [now.state[sex, x.age, name] + x.counts[name] for name in TOTALS]
+        sex = SEXES[x.sex]
+        totals = [x.now.state[sex, x.age, name] + x.counts[name] for name in TOTALS]
         state |= {
             (sex, x.age, part): value
             for part, value in zip(_PARTS, [T, W, *D, *totals], strict=True)

@@ -9,6 +9,8 @@ from hivmod.engine.maths import maximum
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, Lever
+from hivmod.models.services.goals import is_held
+from hivmod.models.services.routes import Service
 from hivmod.models.yaounde_dakar.inputs import ArtCoverage, ArtRates, CityData
 from hivmod.models.yaounde_dakar.states import ART, MSM, Group, People, State, plhiv
 
@@ -59,10 +61,11 @@ def add_flows(data: CityData, now: Moment, flows: Flows) -> None:
         on_art = suppressed * p.rr_death_suppressed + 1 - suppressed
         flows.count("deaths", Cell(group), flows.leave(chronic, 1 / p.untreated_years))
         flows.count("deaths", Cell(group), flows.leave(treated, on_art / p.untreated_years))
-        flows.move(treated, chronic, ART_DROPOUT.apply(now, p.art_dropout, group))
+        leaving, starting = ART_DROPOUT.apply(now, p.art_dropout, group), 0.0
+        Service.ART_DROPOUT.give(flows, Cell(group), treated, chronic, leaving)
         if isinstance(data.art, ArtRates) and ART in now.started:
-            rate = ART_INITIATION.apply(now, _initiation(data.art, now, group), group)
-            flows.count("art_starts", Cell(group), flows.move(chronic, treated, rate))
+            starting = ART_INITIATION.apply(now, _initiation(data.art, now, group), group)
+        Service.ART_START.give(flows, Cell(group), chronic, treated, starting, "art_starts")
 
 
 def _initiation(art: ArtRates, now: Moment, group: Group) -> Number:
@@ -103,6 +106,7 @@ def top_up(art: ArtCoverage, now: Moment) -> dict[People, Number]:
         coverage = ART_INITIATION.apply(now, planned + extra / p.suppressed_on_art, group)
         chronic, treated = People(group, State.CHRONIC), People(group, State.TREATED)
         wanted = maximum(coverage * plhiv(now, group) - now.state[treated], 0.0)
+        wanted = wanted * (1 - is_held(now, Cell(group)))
         starting = _COVERAGE.capped(now, wanted, now.state[chronic], _NOBODY_LEFT)
         sizes[chronic], sizes[treated] = (
             now.state[chronic] - starting,

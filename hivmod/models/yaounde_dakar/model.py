@@ -9,7 +9,7 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.schemes import MIDPOINT, STABILISED3, Stepping
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell, Model
-from hivmod.models.levers import PARTNERSHIPS, SELF_TESTS, TESTING, levers_except
+from hivmod.models.levers import ART_COVERAGE, PARTNERSHIPS, SELF_TESTS, TESTING, levers_except
 from hivmod.models.yaounde_dakar import care, demography, inputs, transmission
 from hivmod.models.yaounde_dakar.inputs import ArtCoverage, CityData
 from hivmod.models.yaounde_dakar.states import ART, POPULATIONS, Group, People, State, plhiv, size
@@ -26,7 +26,8 @@ class YaoundeDakar(Model):
     compartments = tuple(People(group, state) for group in Group for state in State)
     stocks = ("people", "uninfected", "plhiv", "on_art", "suppressed")
     counters: tuple[str, ...] = ("infections", "transmissions", "deaths")
-    levers = levers_except(TESTING, SELF_TESTS)
+    levers = (*levers_except(TESTING, SELF_TESTS), ART_COVERAGE)
+    levers_of_some = (care.SUPPRESSED_COVERAGE,)
 
     def __init__(self, data: CityData) -> None:
         super().__init__(data)

@@ -85,7 +85,7 @@ def changed_impacts(folder: RunFolder, setting: Setting) -> list[str]:
         if name == BASELINE or not record["stages"]["scenarios"][name]["variants"]:
             continue
         [(_, [*_, one])] = load_scenarios(setting, [folder.scenario_input(name)])
-        replayer = Replayer(setting, impacts.kinds_needed(setting.model, one))
+        replayer = Replayer(setting, impacts.kinds_needed(setting.model, one), scenarios=[one])
         replay = Replay(replayer, first["draw"].to_numpy(), first[list(setting.priors)].to_numpy())
         dates = impacts.dates_needed(one, setting.years[0])
         runs = (replay.read(changes, dates) for changes in (one.comparator_changes, one.changes))

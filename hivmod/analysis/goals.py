@@ -1,0 +1,94 @@
+"""Whether every draw met its goals, and by how much it fell short."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hivmod.arrays import Floats
+from hivmod.inputs.schedule import Change
+from hivmod.models.contract import Model
+from hivmod.models.wiring import Goal, Who
+from hivmod.reading.dates import date_text
+
+# In years: how long a goal has to be met after each jump.
+_GRACE = 0.25
+# A smaller gap than this is not worth a word.
+_NEGLIGIBLE = 0.01
+_WHY_SHORT = {
+    "art_coverage": "Only the diagnosed, past the acute stage, can start ART",
+    "diagnosis_coverage": "More tests cannot find the newly infected, or those who never test",
+}
+_WHY_OVER = {
+    "art_coverage": "People cannot leave ART that fast",
+    "diagnosis_coverage": "Testing has stopped, but nobody loses a diagnosis",
+}
+
+
+class Progress(NamedTuple):
+    """Some draws' coverage at a goal's check dates. The arrays are (date, draw)."""
+
+    goal: Goal
+    dates: Floats
+    aim: Floats
+    reached: Floats
+    usual: Floats
+    # By date: whether the goal may lower coverage, and whether it does so to a set level.
+    lowers: Floats
+    is_set: Floats
+
+
+def check_dates(changes: Sequence[Change], until: float, is_discrete: bool) -> Floats:
+    """While one goal's changes last: twice a year, but not just after a jump; and as each ends."""
+    step = 1.0 if is_discrete else 0.5
+    jumps = [x.start for x in changes if not x.ramp] + [x.end for x in changes]
+    jumps += [date for x in changes if x.plan and not x.plan.in_lines for date in x.plan.dates]
+    dates = set[float]()
+    for change in (x for x in changes if x.start < until):
+        last = min(change.end, until)
+        grid = np.arange(math.floor(change.start / step) + 1, math.floor(last / step) + 1) * step
+        dates |= {t for t in grid if not any(0 < t - jump < _GRACE - 1e-6 for jump in jumps)}
+        dates |= set() if is_discrete else {last}
+    return np.array(sorted(dates))
+
+
+def missed_goals(model: Model, batches: Sequence[Progress]) -> Iterator[str]:
+    by_goal: defaultdict[Goal, list[Progress]] = defaultdict(list)
+    for batch in batches:
+        by_goal[batch.goal].append(batch)
+    for goal, parts in by_goal.items():
+        aim, reached, usual = (
+            np.hstack([getattr(x, f) for x in parts]) for f in Progress._fields[2:5]
+        )
+        name, first = f"{goal.lever} for {who_text(model, goal.who)}", parts[0]
+        sides = (
+            ("not reached", aim - reached, _WHY_SHORT),
+            ("exceeded", (reached - aim) * first.lowers[:, None], _WHY_OVER),
+        )
+        for what, gap, why in sides:
+            if (missing := (gap > _NEGLIGIBLE).any(axis=0)).any():
+                worst = gap[:, missing].mean(axis=1).argmax()
+                had, wanted = (np.median(x[worst, missing]) for x in (reached, aim))
+                yield (
+                    f"{name}: the goal is {what} in {missing.sum():,} of {len(missing):,} draws. "
+                    f"By {_day_before(first.dates[worst])} they typically have {had:.1%} against "
+                    f"{wanted:.1%}; the largest gap is {100 * gap.max():.1f} points. "
+                    f"{why[goal.lever]}."
+                )
+        if (above := ((usual - aim) * first.is_set[:, None] > _NEGLIGIBLE).any(axis=0)).any():
+            yield (
+                f"{name}: in {above.sum():,} of {len(above):,} draws coverage would be higher "
+                "without the goal, which holds it down. To only raise it, write at_least for to."
+            )
+
+
+def _day_before(date: float) -> str:
+    return date_text(date - 1 / 400)
+
+
+def who_text(model: Model, who: Who) -> str:
+    names = (name for name, x in model.populations.items() if set(x.groups) == set(who.groups))
+    ages = ", ".join(f"{model.ages[i][0]}-{model.ages[i][1]}" for i in who.ages)
+    return next(names, "+".join(who.groups)) + (ages and f" aged {ages}")

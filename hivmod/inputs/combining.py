@@ -1,0 +1,75 @@
+"""What a scenario's changes mean for each other, and beside their comparator's."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from hivmod.inputs.schedule import Change
+from hivmod.inputs.settings import Setting
+from hivmod.models.levers import ART_COVERAGE, PREP
+from hivmod.models.services.prep import ORAL
+
+# The levers that work by moving a coverage, and so can do little while a goal holds it.
+_THROUGH = {
+    "art_coverage": ("art_initiation", "art_dropout", "self_tests", "diagnosis_coverage"),
+    "diagnosis_coverage": ("testing", "self_tests"),
+}
+
+
+def _scaling_nothing(setting: Setting, changes: Sequence[Change]) -> list[Change]:
+    """Factors on something that neither the baseline nor another change has."""
+    present = {(x.lever.name, x.product) for x in changes if x.to}
+    present |= {(PREP.name, ORAL)} if setting.served.groups_on_prep else set()
+    present |= {(lever, "") for lever, _ in present}
+    may_be_absent = (x for x in changes if x.lever.starts_mechanism or x.lever is PREP)
+    return [x for x in may_be_absent if not (x.is_neutral or (x.lever.name, x.product) in present)]
+
+
+def without_idle_options(setting: Setting, changes: Sequence[Change]) -> tuple[Change, ...]:
+    idle = _scaling_nothing(setting, changes)
+    return tuple(x for x in changes if not (x.is_optional and x in idle))
+
+
+def require_something_to_scale(setting: Setting, changes: Sequence[Change]) -> None:
+    """Raises ValueError."""
+    if idle := _scaling_nothing(setting, changes):
+        absent = f"{idle[0].product} {idle[0].lever.name}".strip()
+        raise ValueError(
+            f"the baseline has no {absent} to scale: set some with to, or include a scenario "
+            "that does."
+        )
+
+
+def with_references(
+    changes: Sequence[Change], comparator: tuple[Change, ...]
+) -> tuple[Change, ...]:
+    """A goal starts from the comparator's coverage; but from the baseline's if the scenario
+    repeats the comparator's goal, which would else apply twice."""
+    repeated = {x.lever for x in comparator if x.goal and x in changes}
+    return tuple(
+        replace(x, reference=comparator) if x.goal and x.lever not in repeated else x
+        for x in changes
+    )
+
+
+def doubts(changes: Sequence[Change]) -> Iterator[str]:
+    for number, x in enumerate(changes, 1):
+        if not x.goal or x.is_floor or x.is_neutral:
+            continue
+        name = f"change {number} ({x.lever.name})"
+        if x.to is None and any(other.lever is x.lever for other in x.reference):
+            yield f"{name}: it acts on the comparator's coverage, which has a goal of its own."
+        overruled = {
+            other.lever.name
+            for other in changes
+            if other.lever.name in _THROUGH[x.lever.name]
+            and other.groups & x.groups
+            and max(x.start, other.start) < min(x.end, other.end)
+            and not other.is_neutral
+            # More diagnoses are what lets a goal for ART be reached.
+            and not (x.lever is ART_COVERAGE and x.to and other.goal)
+        }
+        if overruled:
+            yield (
+                f"{name}: while it holds that coverage, {' and '.join(sorted(overruled))} can "
+                "change who is covered, but not how many."
+            )

@@ -1,0 +1,1 @@
+"""What a scenario can add to any model: PrEP, goals for coverage, and counts of services."""
