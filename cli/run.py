@@ -78,7 +78,7 @@ def command(
             }
         ):
             printing.fit_summary(request.setting.title, summary)
-            printing.impacts(impacts.table, request.setting.model, impacts.in_full)
+            printing.impacts(impacts.table, request.setting.served, impacts.in_full)
             printing.line(f"Every impact is in {folder.impacts_csv}; the report is {folder.report}")
         here.conclude(impacts.verdict, strict, with_notes=True)
 

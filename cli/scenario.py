@@ -47,6 +47,6 @@ def command(
         }
         if here.result(found | impacts.verdict.fields):
             printing.line(f"{setting.title}\n")
-            printing.impacts(impacts.table, setting.model, impacts.in_full)
+            printing.impacts(impacts.table, setting.served, impacts.in_full)
             printing.line(f"Every impact is in {folder.impacts_csv}")
         here.conclude(impacts.verdict, strict)

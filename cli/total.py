@@ -37,5 +37,5 @@ def command(
         if here.result({"yearly" if yearly else "impacts": records(table), **verdict.fields}):
             settings = [stored_setting(folder, folder.record()) for folder in folders]
             printing.line(" + ".join(setting.title for setting in settings) + "\n")
-            (printing.yearly if yearly else printing.impacts)(table, settings[0].model)
+            (printing.yearly if yearly else printing.impacts)(table, settings[0].served)
         here.conclude(verdict, strict)

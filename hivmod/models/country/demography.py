@@ -1,6 +1,7 @@
 """The first year's people; then entry, ageing, other deaths and turnover between risk groups."""
 
 import math
+from collections.abc import Sequence
 
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
@@ -8,9 +9,21 @@ from hivmod.engine.maths import total
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.contract import Cell
 from hivmod.models.country.census import banded
+from hivmod.models.country.circumcision import CIRCUMCISION
 from hivmod.models.country.inputs import CountryData
 from hivmod.models.country.progression import stage_shares
-from hivmod.models.country.states import BANDS, BY_SEX, CHRONIC, MEMBERS, MSM, Care, People, name_of
+from hivmod.models.country.states import (
+    BANDS,
+    BY_SEX,
+    CHRONIC,
+    MEMBERS,
+    MEN,
+    MSM,
+    Care,
+    Circumcised,
+    People,
+    name_of,
+)
 from hivmod.models.risk_groups.groups import Group
 from hivmod.spectrum.estimates import ADULTS, Estimates
 
@@ -52,7 +65,7 @@ def add_flows(data: CountryData, now: Moment, flows: Flows) -> None:
         for group in groups:
             _enter(data, now, flows, s, group)
             for age in BANDS:
-                for people in MEMBERS[Cell(group, age)]:
+                for people in _carried(now, group, age):
                     flows.leave(people, now.given(("loss", s, age)))
                     if age != BANDS[-1]:
                         ageing = "ageing_plhiv" if people.infected else "ageing_uninfected"
@@ -63,6 +76,12 @@ def add_flows(data: CountryData, now: Moment, flows: Flows) -> None:
             # Many women already have HIV when they enter sex work.
             pool = Group.WOMEN_INTERMEDIATE if group == Group.FSW else groups[0]
             _turn_over(data, now, flows, s, group, pool)
+
+
+def _carried(now: Moment, group: Group, age: int) -> Sequence[People | Circumcised]:
+    """A cell's compartments. The circumcised go wherever uninfected men do."""
+    is_kept = group in MEN and CIRCUMCISION.is_wired(now)
+    return [*MEMBERS[Cell(group, age)], *[Circumcised(group, age)] * is_kept]
 
 
 def _enter(data: CountryData, now: Moment, flows: Flows, s: int, group: Group) -> None:
@@ -87,6 +106,6 @@ def _turn_over(
         surplus, arrivals = profile[age] / profile[age + 1] - 1, now.given(("arrivals", s, age))
         leaving = turnover + arrivals * max(surplus, 0.0)
         joining = size[age] * (turnover + arrivals * max(-surplus, 0.0))
-        for people in MEMBERS[Cell(group, age)]:
+        for people in _carried(now, group, age):
             flows.move(people, people._replace(group=pool), leaving)
             flows.move(people._replace(group=pool), people, joining)

@@ -16,6 +16,7 @@ from hivmod.models.contract import Cell, Model
 from hivmod.models.country import (
     care,
     census,
+    circumcision,
     demography,
     progression,
     self_testing,
@@ -29,8 +30,10 @@ from hivmod.models.country.states import (
     CELLS,
     EVERYONE,
     GROUPS,
+    MEN_CELLS,
     POPULATIONS,
     Care,
+    Circumcised,
     count,
     name_of,
 )
@@ -52,13 +55,18 @@ class Country(Model):
     populations = POPULATIONS
     reported = REPORTED
     ages = AGES
-    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS)
+    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS, circumcision.CIRCUMCISION)
     partnerships = tuple(PARTNERSHIPS)
-    compartments = EVERYONE
-    stocks = ("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed")
+    signed = tuple(Circumcised(*cell) for cell in MEN_CELLS)
+    compartments = (*EVERYONE, *signed)
+    stocks = (
+        *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
+        *("circumcised", "uninfected_men"),
+    )
     counters = (
         *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
         *("tests", "new_positives", "self_tests", "false_reactive_tests", "false_negative_tests"),
+        "circumcisions",
     )
     reports_life_table = False
 
@@ -119,6 +127,7 @@ class Country(Model):
         care.add_flows(
             now, flows, walks, self_testing.add_flows(data, now, flows) if self_tested else {}
         )
+        circumcision.add_flows(data, now, flows)
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
         on_art, suppressed = (
@@ -133,6 +142,7 @@ class Country(Model):
             "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),
             "on_art": on_art,
             "suppressed": {cell: suppressed[cell] * on_art[cell] for cell in CELLS},
+            **circumcision.stocks(self.data, now),
         }
 
     def prep_in_use(self, now: Moment, group: str) -> tuple[Number, Number]:

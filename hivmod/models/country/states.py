@@ -25,6 +25,7 @@ BANDS = range(len(AGES))
 # Parameters that vary with age are relative to this band.
 TYPICAL = 2
 CELLS = tuple(Cell(group, age) for group in GROUPS for age in BANDS)
+MEN_CELLS = tuple((group, age) for group in MEN for age in BANDS)
 
 
 class Stage(IntEnum):
@@ -58,6 +59,14 @@ class People(NamedTuple):
     @property
     def infected(self) -> bool:
         return self.stage != Stage.UNINFECTED
+
+
+class Circumcised(NamedTuple):
+    """Of a cell's uninfected men, how many more are circumcised than in the baseline."""
+
+    group: Group
+    age: int
+    infected: bool = False
 
 
 # No test finds an acute infection.

@@ -9,6 +9,7 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
+from hivmod.models.country import circumcision
 from hivmod.models.country.inputs import CountryData, susceptibility_name
 from hivmod.models.country.states import (
     BANDS,
@@ -147,7 +148,8 @@ def _with_risk(
     infectious: Mapping[Cell, Number],
 ) -> tuple[Contact, Number]:
     """Where a scenario makes the risk differ by age, it goes into the contact's weights."""
-    if not by_age(now, *ON_PARTNERSHIPS):
+    is_circumcising = contact.group in MEN and circumcision.CIRCUMCISION.is_wired(now)
+    if not (is_circumcising or by_age(now, *ON_PARTNERSHIPS)):
         return contact, _risk(data, now, walks, contact, (None, None))
     weights = [
         [weight * _risk(data, now, walks, contact, (a, b)) for b, weight in enumerate(row)]
@@ -186,7 +188,7 @@ def _risk(
     elif group in WOMEN:
         relative = p.rr_male_to_female * walks["women_risk"].at(now)
     else:
-        relative = 1 - p.circumcision_efficacy * data.circumcised.at(now, p.circumcision_percentile)
+        relative = 1 - p.circumcision_efficacy * circumcision.share(data, now, group, ages[0])
     acts = getattr(p, f"acts_{kind}") * trend.at(now) * changed_exposure(now, *pair, ages)
     return acts * p.beta_female_to_male * relative * (1 - p.condom_efficacy * use)
 
