@@ -22,13 +22,16 @@ from hivmod.inputs.settings import load_setting
 HELD_OUT = range(2019, 2024)
 # Of the fits from which only medians are wanted.
 LESSER_EFFORT = 0.3
-# That command's changes: a quarter less suppression; half of sex workers on 95% effective PrEP.
+# That command's changes: a quarter less suppression; half of sex workers on 95% effective PrEP;
+# a quarter off ART coverage.
 CHANGES = {
     "suppression": 'lever = "suppression"\ncut = 0.25',
     "prep": 'lever = "susceptibility"\npopulation = "fsw"\ncut = 0.475',
+    "coverage": 'lever = "art_coverage"\ncut = 0.25',
 }
 SCENARIO = (
-    '[results]\nend = 2035\noutcomes = ["infections_increase_pct"]\n[[change]]\nstart = 2026\n'
+    '[results]\nend = 2035\noutcomes = ["infections_increase_pct", "deaths_increase_pct", '
+    '"extra_infections", "extra_deaths"]\n[[change]]\nstart = 2026\n'
 )
 
 
@@ -77,7 +80,7 @@ def beside_goals(file, run, goals, seconds):
     for name, change in CHANGES.items():
         (path := run.with_name(f"{name}.toml")).write_text(SCENARIO + change, encoding="utf-8")
         ours = pd.DataFrame(command("scenario", run, path, "--json").result["impacts"])
-        show(ours.query("population == 'all'")[["scenario", "median", "low", "high"]])
+        show(ours.query("population == 'all'")[["scenario", "outcome", "median", "low", "high"]])
     ran = goals and subprocess.run([*shlex.split(goals), file], capture_output=True, text=True)
     if ran and not ran.returncode:
         show(theirs := pd.read_csv(io.StringIO(ran.stdout)))

@@ -145,11 +145,13 @@ def test_levers_reach_only_whom_they_name():
 
 @pytest.mark.parametrize("name", bundled.settings())
 def test_bundled_scenarios_load_wherever_the_mechanism_exists(name):
+    kits = ("self-tests-for-men", "cut-with-self-tests")
     lacking = {
         "atlas": {"fewer-casual-partners"},
-        "cote-divoire-2017": {"fewer-casual-partners"},
-        "cotonou": {"fewer-msm-partners"},
+        "cote-divoire-2017": {"fewer-casual-partners", *kits},
+        "cotonou": {"fewer-msm-partners", *kits},
         "yaounde-dakar": {
+            *kits,
             "less-testing",
             "time-to-diagnosis",
             *(f"scale-up-{i}" for i in range(1, 7) if name == "yaounde"),
