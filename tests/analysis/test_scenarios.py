@@ -445,6 +445,7 @@ def test_kits_beyond_the_cap_are_counted():
 
 
 @pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.slow
 def test_every_lever_does_what_it_is_asked_or_says_that_it_cannot(name):
     """Less and more must each move some result, and twice as much again must move it further."""
     # Every run has these, so that all have the same steps and some kits.

@@ -140,6 +140,7 @@ def test_on_dakar_the_adaptive_search_agrees_with_plain_rejection():
     assert max(stats.ks_2samp(plain[name], found[name]).statistic for name in free) < 0.1
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_of_simulated_dakar_data():
     from recovery import repeat
 

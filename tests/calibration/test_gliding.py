@@ -127,6 +127,7 @@ def test_walls_and_the_limit_on_clients_pull_as_their_margins_say():
     assert not found.inside[0]
 
 
+@pytest.mark.slow
 def test_a_search_that_glides_agrees_with_plain_rejection_on_dakar(monkeypatch):
     monkeypatch.setattr(closing, "is_due", lambda problem, island: len(island.limits) > 0)
     exact = api.sample("dakar", "exact", draws="100k", jobs=1)

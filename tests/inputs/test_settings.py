@@ -200,6 +200,7 @@ def test_an_unstable_run_is_an_error_and_refine_mends_it(sis):
     )
 
 
+@pytest.mark.slow
 def test_the_guide_to_ones_own_setting_runs_as_written():
     text = (ROOT / "docs" / "own-setting.md").read_text(encoding="utf-8")
     for name, language, body in re.findall(

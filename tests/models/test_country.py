@@ -20,7 +20,7 @@ from hivmod.calibration.surface import Surface
 from hivmod.engine.system import Parameters
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import load_setting
-from hivmod.models.country.states import Care, People, Stage
+from hivmod.models.country.states import EVERYONE, Care, People, Stage
 from hivmod.models.risk_groups.groups import Group
 
 SHOWN = ("population", "plhiv", "infections", "transmissions", "deaths", "art_count", "self_tests")
@@ -116,7 +116,7 @@ def test_both_sexes_count_the_same_acts(setting, draws):
     alike |= {x: 1.0 for x in setting.priors if x.startswith(("women_risk_", "youth_risk_"))}
     p = vars(parameters(setting, draws[0])) | alike | {"acts_msm": 0, "circumcision_efficacy": 0}
     rng, state = np.random.default_rng(0), {}
-    for people in setting.model.compartments:
+    for people in EVERYONE:
         if not people.infected:
             state[people] = rng.uniform(1e3, 1e5)
             state[people._replace(stage=Stage.CD4_200_350)] = state[people] / 9
@@ -172,6 +172,7 @@ def test_the_gradient_agrees_with_differences(setting):
     assert np.abs(found - expected).max() < 0.02 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_the_tutorial_from_a_file_to_a_report():
     """As written, but with far too little effort to converge, which the verdict must say."""
     text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")

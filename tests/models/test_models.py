@@ -120,6 +120,7 @@ def test_reference_draws_lie_in_the_priors_and_meet_every_target(name):
 
 
 @pytest.mark.parametrize(("name", "until"), [("cote-divoire", 2002), ("yaounde", 2022)])
+@pytest.mark.slow
 def test_the_compiled_path_agrees_with_solve_ivp(name, until):
     setting = problem(name).setting
     model, draw = setting.model, parameter_array(setting, reference_parameters(name))[:1]

@@ -109,6 +109,7 @@ def test_a_small_projection_follows_its_closed_forms(testland):
     assert (women["diagnosed"] <= women["ever_tested_positive"]).all()
 
 
+@pytest.mark.slow
 def test_shiny90_from_init_to_report(testland):
     edit("testland/setting.toml", "keep = 3000", "keep = 200")
     found = as_json("run", testland)

@@ -79,6 +79,7 @@ def plug_in(tmp_path):
     return folder, run
 
 
+@pytest.mark.slow
 def test_a_changed_model_is_refused_and_an_unchanged_result_is_not(sis, fitted, plug_in):
     folder, run = plug_in
     assert folder / "rates.py" in _with_siblings(folder / "one_group.py", set())

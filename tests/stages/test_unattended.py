@@ -34,6 +34,7 @@ def contents(folder, pattern="samples/*.parquet"):
 
 
 @pytest.mark.parametrize("size", [LHS, ADAPTIVE], ids=["lhs", "adaptive"])
+@pytest.mark.slow
 def test_workers_and_shards_change_no_byte(sis, size):
     hivmod("sample", sis, "--out", "one", *size)
     hivmod("sample", sis, "--out", "two", *size, jobs=2)
@@ -44,6 +45,7 @@ def test_workers_and_shards_change_no_byte(sis, size):
     assert all(contents(other) == contents("one") for other in ("two", "s1", "s7", "s100"))
 
 
+@pytest.mark.slow
 def test_tasks_start_together_in_a_fresh_folder_with_one_empty_cache(sis, tmp_path):
     environment = os.environ | {"HIVMOD_CACHE": str(tmp_path / "cache")}
     tasks = [

@@ -169,6 +169,7 @@ def test_effective_sizes_agree_with_arviz():
         assert ours(chains[..., None])[0] == pytest.approx(arviz.ess(chains, method=method), 0.03)
 
 
+@pytest.mark.slow
 def test_effective_sizes_allow_for_related_fits_and_for_keep():
     write("s.toml", 'extends = "dakar"\nsample.moves = 1\nresults.scenarios = []')
     hivmod(
