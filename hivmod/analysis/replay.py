@@ -116,7 +116,7 @@ class Replay:
             own = steering.towards(goal)
             reached = self._shares(own[0], readings[np.searchsorted(every, dates)])
             lowers = np.broadcast_to(steering.values((goal, "lowers"), 0.0, dates), dates.shape)
-            is_set = lowers * ~np.any([x.is_on(dates) & (x.to is None) for x in own], axis=0)
+            is_set = lowers * ~np.any([x.is_on(dates) & (not x.sets) for x in own], axis=0)
             aim, usual = steering.aim(goal, dates), steering.usual[goal].at(dates)
             progress.append(Progress(goal, dates, aim, reached, usual, lowers, is_set))
         return Run(readings[np.searchsorted(every, times)], progress)

@@ -6,7 +6,7 @@ from typing import Any
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.schedule import Change, Plan
-from hivmod.inputs.written import AMOUNTS, Written
+from hivmod.inputs.written import AMOUNTS, LEVELS, Written
 from hivmod.models.data import ROUNDING
 from hivmod.models.wiring import Total
 from hivmod.reading.documents import Document, validated
@@ -15,15 +15,15 @@ from hivmod.reading.documents import Document, validated
 def rows_of(document: Document, where: str) -> list[Document]:
     """The change once for each row of its table of dates and values; as it is if it has none."""
     tables = [(key, None, document[key]) for key in AMOUNTS if isinstance(document.get(key), list)]
-    if isinstance(parts := document.get("to"), dict):
-        tables += [("to", part, x) for part, x in parts.items() if isinstance(x, list)]
+    for key in (x for x in LEVELS if isinstance(document.get(x), dict)):
+        tables += [(key, part, x) for part, x in document[key].items() if isinstance(x, list)]
     if not tables:
         if "between" in document:
             raise InputError(f"{where}: between goes only with a table of dates and values.")
         return [document]
     key, part, pairs = tables[0]
-    if part and len(document["to"]) > 1:
-        raise InputError(f"{where}: to: a table of dates and values must stand alone in it.")
+    if part and len(document[key]) > 1:
+        raise InputError(f"{where}: {key}: a table of dates and values must stand alone in it.")
     if clashing := [x for x in ("start", "ramp", "by", "growth") if x in document]:
         raise InputError(f"{where}: its table gives the dates, so leave out {clashing[0]}.")
     if not pairs or not all(isinstance(x, list) and len(x) == 2 for x in pairs):
@@ -59,7 +59,9 @@ def with_amount(change: Change, rows: list[Written]) -> Change:
 def _with_one(change: Change, written: Written) -> Change:
     lever = change.lever
     if sum(getattr(written, key) is not None for key in AMOUNTS) != 1:
-        raise ValueError("say how much, with exactly one of factor, cut and to; or at_least.")
+        raise ValueError(
+            "say how much, with exactly one of factor, cut and to; or add, or at_least."
+        )
     is_split = bool(lever.parts) and lever.is_share
     if is_split and not (isinstance(written.to, dict)):
         raise ValueError(f"write to = {{ ... }}, with shares for {', '.join(lever.parts)}.")
@@ -67,19 +69,21 @@ def _with_one(change: Change, written: Written) -> Change:
         if not lever.is_share:
             raise ValueError(f"{lever.name} is not a share, so takes no at_least.")
         return replace(change, to={None: written.at_least}, is_floor=True)
-    if written.to is None:
+    if (level := written.level) is None:
         factor = 1 - (written.cut or 0) if written.factor is None else written.factor
         return replace(change, factor=factor)
     if lever.unit is None:
         raise ValueError(f"{lever.name} has no single value to set; use factor or cut.")
-    if isinstance(written.to, dict):
-        return replace(change, to=_by_part(change, written.to, is_split))
-    if lever.on_demand and written.to > 1:
-        number = "".join(f"; or to = {{ {x} = {written.to:g} }} for a number" for x in lever.totals)
-        raise ValueError(f'to is a share here. Write 0.3 or "30%"{number}.')
+    key = "add" if written.to is None else "to"
+    change = replace(change, is_added=key == "add")
+    if isinstance(level, dict):
+        return replace(change, to=_by_part(change, level, is_split))
+    if lever.on_demand and level > 1:
+        number = "".join(f"; or {key} = {{ {x} = {level:g} }} for a number" for x in lever.totals)
+        raise ValueError(f'{key} is a share here. Write 0.3 or "30%"{number}.')
     if lever.parts:
-        return replace(change, to=_by_part(change, {lever.parts[0]: written.to}, is_split))
-    return replace(change, to={None: written.to})
+        return replace(change, to=_by_part(change, {lever.parts[0]: level}, is_split))
+    return replace(change, to={None: level})
 
 
 def _by_part(change: Change, given: dict[str, float], is_split: bool) -> dict[Any, float]:

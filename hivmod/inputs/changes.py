@@ -74,7 +74,7 @@ class ChangeReader:
                     "setting's results.counts is false."
                 )
             is_number = change.totals or not (lever.is_share or lever.unit == "ratio")
-            if is_number and "%" in str(document.get("to")):
+            if is_number and "%" in str(document.get("to", document.get("add"))):
                 raise ValueError(
                     f"that number of {lever.name} is no share, so takes no percentage."
                 )

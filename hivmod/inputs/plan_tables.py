@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hivmod.errors import InputError
-from hivmod.inputs.written import AMOUNTS
+from hivmod.inputs.written import AMOUNTS, LEVELS
 from hivmod.reading.cells import Percentage
 from hivmod.reading.dates import date_doubt, decimal_year
 from hivmod.reading.documents import Document
@@ -31,8 +31,8 @@ def expanded(change: Document, folder: Path, origin: str) -> Expanded:
     if "kits" in change:
         return _kits(change, folder, origin)
     named = [(name, None, change.get(name)) for name in AMOUNTS]
-    if isinstance(change.get("to"), dict):
-        named += [("to", part, x) for part, x in change["to"].items()]
+    for name in (x for x in LEVELS if isinstance(change.get(x), dict)):
+        named += [(name, part, x) for part, x in change[name].items()]
     for name, part, text in named:
         if isinstance(text, str) and re.search(r"\.[A-Za-z]\w*$", text) and text[0] != "$":
             return _plan(change, name, part, _beside(folder, text), origin)
@@ -48,7 +48,9 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
     if twice := [column for column in _WHOM if column in table.columns and column in change]:
         raise InputError(f"{origin}: {twice[0]} is also a column of {table.name}; keep one.")
     # Only a share or a factor is likely to have three decimals.
-    is_count = name == "to" and (part is not None or key(str(change.get("lever"))) == "self_tests")
+    is_count = name in LEVELS and (
+        part is not None or key(str(change.get("lever"))) == "self_tests"
+    )
     is_count &= part not in ("per_person", "programme")
     plans: dict[tuple[str, ...], dict[float, Any]] = {}
     spelt: dict[tuple[str, ...], Document] = {}
@@ -67,7 +69,7 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
     changes = []
     for alike, plan in plans.items():
         pairs = [[date, plan[date]] for date in sorted(plan)]
-        amount = change["to"] | {part: pairs} if part else pairs
+        amount = change[name] | {part: pairs} if part else pairs
         changes.append(change | spelt[alike] | {name: amount, "origin": f"{origin}, {table.name}"})
     return Expanded(changes, [file], table.warnings)
 

@@ -23,7 +23,7 @@ def with_product(change: Change, rows: list[Written]) -> Change:
     traits = {name: _estimate(name, given[name]) for name in TRAITS if name in given}
     if written.product is None:
         # To cut PrEP, or to stop it, is to do so for every product.
-        is_one = traits or any(row.to or row.at_least for row in rows)
+        is_one = traits or any(row.to or row.add is not None or row.at_least for row in rows)
         return replace(change, product=ORAL if is_one else "", traits=traits)
     if not (product := meant(written.product, PRODUCTS)):
         raise ValueError(unknown("product", written.product, PRODUCTS))

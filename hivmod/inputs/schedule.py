@@ -46,6 +46,8 @@ class Change:
     to: Mapping[str | Total | None, float] | None = None
     # Whether `to` only ever raises the value.
     is_floor: bool = False
+    # Whether `to` goes on top of the value, not in its place.
+    is_added: bool = False
     # Multiplies the factor, or `to`.
     plan: Plan | None = None
     # Positions among the model's ages; empty for every age.
@@ -63,6 +65,10 @@ class Change:
     @property
     def is_neutral(self) -> bool:
         return self.factor == 1 and not (self.to or self.growth or self.plan or self.traits)
+
+    @property
+    def sets(self) -> bool:
+        return bool(self.to) and not self.is_added
 
     @property
     def who(self) -> Who:
@@ -122,6 +128,8 @@ class Change:
         if self.to is None:
             return value if role == "lift" else value * (1 + strength * (self.factor * grown - 1))
         level = self.to.get(site.part, 0.0) * grown
+        if self.is_added:
+            return value + strength * level if role == "shift" else value
         goals: dict[str, Floats | float] = {"shift": level}
         if self.is_floor:
             goals = {"floor": level, "lift": 1.0}
@@ -133,15 +141,15 @@ class Change:
         """A change that sets a product's use brings its own figures, or else the product's."""
         if name in self.traits:
             return np.where(self.is_on(times), getattr(self.traits[name], role, 0.0), value)
-        return np.where(self.is_on(times), role == "scale", value) if self.to else value
+        return np.where(self.is_on(times), role == "scale", value) if self.sets else value
 
 
 class Schedule:
-    """Changes that set a value apply in the order written; factors then multiply the result."""
+    """Changes that set a value apply in the order written; then additions; then factors."""
 
     def __init__(self, changes: Sequence[Change]) -> None:
         effective = (change for change in changes if not change.is_neutral)
-        self.changes = sorted(effective, key=lambda change: change.to is None)
+        self.changes = sorted(effective, key=lambda change: (change.to is None, change.is_added))
         self._by_lever: defaultdict[str, list[Change]] = defaultdict(list)
         for change in self.changes:
             self._by_lever[change.lever.name].append(change)

@@ -10,7 +10,9 @@ from hivmod.reading.dates import decimal_year
 from hivmod.reading.numbers import parse_number
 
 # The keys that say how much.
-AMOUNTS = ("factor", "cut", "to", "at_least")
+AMOUNTS = ("factor", "cut", "to", "add", "at_least")
+# Those that may give named parts.
+LEVELS = ("to", "add")
 
 
 def listed(value: Any) -> Any:
@@ -59,6 +61,7 @@ class Written(Section):
     factor: _Amount | None = None
     cut: _Share | None = None
     to: _Amount | dict[str, _Amount] | None = None
+    add: _Amount | dict[str, _Amount] | None = None
     at_least: _Share | None = None
     growth: Annotated[Real, Field(gt=-1, le=1), BeforeValidator(lambda x: proportion(x, True))] = (
         0.0
@@ -72,3 +75,7 @@ class Written(Section):
         Annotated[tuple[Positive, ...], _Figures, Field(min_length=1, max_length=3)] | None
     ) = None
     between: Literal["steps", "lines"] | None = None
+
+    @property
+    def level(self) -> float | dict[str, float] | None:
+        return self.add if self.to is None else self.to

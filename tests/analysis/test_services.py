@@ -225,3 +225,15 @@ def test_a_bad_service_is_refused(setting_named, name, text, message):
     with pytest.raises(InputError) as error:
         scenario_of(setting_named(name), text)
     assert message in str(error.value)
+
+
+def test_add_goes_on_top_of_what_is_there_in_whatever_order(setting):
+    usual, _ = replayed(setting, "")
+    found, said = replayed(setting, change("art_coverage", 2022, add="5%"))
+    gained = (found - usual).loc["on_art", "all"].loc[2023:]
+    assert gained.to_numpy() == pytest.approx(0.05, abs=2e-3)
+    assert not said
+    more, some = change("prep", 2022, add={"people": 900}), change("prep", 2022, to=0.2)
+    found, _ = replayed(setting, more + some)
+    uninfected = found.loc["population", "all", 2025] - found.loc["plhiv", "all", 2025]
+    assert found.loc["on_prep", "all", 2025].tolist() == pytest.approx(list(0.2 + 900 / uninfected))
