@@ -39,6 +39,9 @@ class Progress(NamedTuple):
     lowers: Floats
     is_set: Floats
 
+    def until(self, date: float) -> "Progress":
+        return Progress(self.goal, *(x[self.dates <= date] for x in self[1:]))
+
 
 def check_dates(changes: Sequence[Change], until: float, is_discrete: bool) -> Floats:
     """While one goal's changes last: twice a year, but not just after a jump; and as each ends."""

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hivmod.analysis.burden import burden_kinds, burdens, present_values, year_edges
 from hivmod.analysis.diagnosis_delay import years_to_diagnosis
 from hivmod.analysis.replay import Kind, Replay
 from hivmod.arrays import Floats, Ints
 from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.settings import Setting
 from hivmod.models.contract import Model
-from hivmod.models.outcomes import YEARS_TO_DIAGNOSIS, Outcome, outcomes
+from hivmod.models.outcomes import BURDENS, YEARS_TO_DIAGNOSIS, Outcome, outcomes
 from hivmod.models.readout import series_of
 
 KEYS = ["scenario", "outcome", "population", "start", "end", "years"]
@@ -23,11 +25,17 @@ COLUMNS = [*KEYS[:5], "median", "low", "high", "years", "interval", "unit", "com
 
 
 def kinds_needed(model: Model, scenario: Scenario) -> list[Kind]:
-    return [
+    kinds = [
         (outcome.indicator, population, model.all_ages)
         for outcome in scenario.outcomes
         for population in (*scenario.populations, "all")
+        if outcome.indicator not in BURDENS
     ]
+    if scenario.health:
+        kinds += [
+            x for who in scenario.populations for x in burden_kinds(model, scenario.health, who)
+        ]
+    return kinds
 
 
 def dates_needed(scenario: Scenario, first_year: int) -> list[float]:
@@ -36,6 +44,8 @@ def dates_needed(scenario: Scenario, first_year: int) -> list[float]:
         for start, end in scenario.periods
         for date in (start, *_last_year(end, first_year), end)
     }
+    if scenario.health:
+        dates |= {date for period in scenario.periods for date in year_edges(*period)}
     return sorted(dates)
 
 
@@ -87,6 +97,11 @@ def _parts(
     def level(
         readings: Floats, outcome: Outcome, population: str, start: float, end: float
     ) -> list[Floats]:
+        if (health := scenario.health) and outcome.indicator in BURDENS:
+            edges = year_edges(start, end)
+            counts = partial(replay.replayer.counted, readings[np.searchsorted(times, edges)])
+            by_year = burdens(model, health, population, counts)[outcome.indicator]
+            return [present_values(edges, health.discount) @ by_year, ones]
         top, *bottom = series_of(model, outcome.indicator, population, model.all_ages)
         when = end
         if bottom and top.quantity in model.counters:

@@ -14,7 +14,7 @@ from hivmod.arrays import Floats, Ints
 from hivmod.engine.flows import Flows
 from hivmod.engine.maths import per
 from hivmod.engine.solver import Batch
-from hivmod.engine.system import Moment, Parameters
+from hivmod.engine.system import Moment, Parameters, Series
 from hivmod.errors import HivmodError
 from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.schedule import Change, Schedule
@@ -29,6 +29,8 @@ Kind = tuple[str, str, str]
 
 # Fewer people than this are an unstable step's doing, not rounding's.
 _MOST_NEGATIVE = -1e-6
+# Draws replayed together.
+_BATCH = 512
 
 
 class Yearly:
@@ -62,16 +64,22 @@ class Replayer:
         kinds: Iterable[Kind],
         with_levers: bool = True,
         scenarios: Iterable[Scenario] = (),
+        others: Iterable[Series] = (),
     ) -> None:
         """The `scenarios` to come need only be given if they may have goals."""
         self.setting, model = setting, setting.served
         goals = (x for one in scenarios for x in (*one.changes, *one.comparator_changes) if x.goal)
-        series = [x for kind in kinds for x in series_of(model, *kind)]
+        series = [*(x for kind in kinds for x in series_of(model, *kind)), *others]
         series += [x for change in goals for x in coverage_series(model, change)]
         self.series = list(dict.fromkeys(series))
         self.solver = solver_for(
             setting, self.series, Purpose.REPLAY if with_levers else Purpose.CHECK
         )
+
+    def counted(self, readings: Floats, what: Kind | Series) -> Floats:
+        """A count between each time and the next: (interval, draw)."""
+        one = what if isinstance(what, Series) else series_of(self.setting.served, *what)[0]
+        return np.diff(readings[:, self.series.index(one)], axis=0)
 
     def yearly(self, kinds: Sequence[Kind], years: range) -> Yearly:
         measures = [Measure(*kind, year) for kind in kinds for year in years]
@@ -213,3 +221,8 @@ class Replay:
         if not any(np.any(cap.excess) for cap in caps):
             return [], []
         return caps, model.probe(p, when, state, Schedule(()).at(when), schedule.wiring)[0].notes
+
+
+def batches_of(replayer: Replayer, draws: Ints, parameters: Floats) -> list[Replay]:
+    firsts = range(0, len(draws), _BATCH)
+    return [Replay(replayer, draws[i : i + _BATCH], parameters[i : i + _BATCH]) for i in firsts]

@@ -85,6 +85,9 @@ def _flattened(path: Path, model: str, within: tuple[Path, ...], read: _Read) ->
         raise InputError(f"{path}: change: start each change with [[change]], in double brackets.")
     if not isinstance(sweep, dict) or not isinstance(document.get("results", {}), dict):
         raise InputError(f"{path}: sweep and results must be tables: [sweep], [results].")
+    if isinstance(health := document.get("results", {}).get("health"), str):
+        read.files.append(beside := path.parent / health.replace("\\", "/"))
+        document["results"]["health"] = read_document(beside)
     changes = []
     included = document.pop("include", [])
     for reference in included if isinstance(included, list) else [included]:

@@ -13,6 +13,7 @@ from hivmod.inputs.written import Date, DateThrough, Names, listed
 from hivmod.models.data import Positive, Section
 from hivmod.models.outcomes import Outcome, outcomes
 from hivmod.reading.dates import date_text
+from hivmod.reading.documents import Document
 from hivmod.reading.vocabulary import meant
 
 _USUAL_OUTCOMES = (
@@ -35,6 +36,8 @@ class Asked(Section):
     ) = None
     outcomes: Names | None = None
     populations: Names | None = None
+    # A file that it names is already folded in.
+    health: Document = Field(default_factory=dict)
 
 
 def periods_of(

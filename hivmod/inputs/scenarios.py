@@ -20,13 +20,14 @@ from hivmod.inputs.combining import (
     with_references,
     without_idle_options,
 )
+from hivmod.inputs.health import Health, health_of
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
 from hivmod.inputs.scenario_results import Asked, outcomes_of, periods_of
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
 from hivmod.inputs.written import listed, proportion
 from hivmod.models.data import Real, Section
-from hivmod.models.outcomes import Outcome
+from hivmod.models.outcomes import BURDENS, Outcome
 from hivmod.reading.dates import date_doubt, date_text, decimal_year
 from hivmod.reading.documents import Document, validated
 
@@ -62,6 +63,8 @@ class Scenario:
     periods: tuple[tuple[float, float], ...]
     outcomes: tuple[Outcome, ...]
     populations: tuple[str, ...]
+    # None if it neither asks for DALYs nor says how to count them.
+    health: Health | None
     # Whether the file chose those populations, so that they are all printed.
     names_populations: bool = False
     # Of where it may not do what was meant.
@@ -194,6 +197,9 @@ def _scenario(
         chosen = outcomes_of(setting, results, [*changes, *other], warnings)
     except ValueError as reason:
         raise InputError(f"{file.path}: {reason}") from None
+    health = None
+    if results.health or any(outcome.indicator in BURDENS for outcome in chosen):
+        health = health_of(setting.served, results.health, file.path, "results.health")
     suffix = "".join(f"_{name}-{value}" for name, value in shown.items())
     return Scenario(
         name=file.name + re.sub(r"[^\w.+-]", "-", suffix),
@@ -205,6 +211,7 @@ def _scenario(
         periods=periods,
         outcomes=chosen,
         populations=tuple(dict.fromkeys(populations)),
+        health=health,
         names_populations=results.populations is not None,
         warnings=tuple(warnings),
     )

@@ -70,6 +70,17 @@ YEARS_TO_DIAGNOSIS = Outcome(
     adds_up=False,
 )
 
+# No indicators: they depend on weights, a life table and the date that they are discounted to.
+DALYS, LIFE_YEARS_LOST = BURDENS = ("dalys", "life_years_lost")
+_OF_BURDENS = (
+    Outcome("dalys_averted", "DALYs averted", "number", DALYS, _averted),
+    Outcome("dalys_averted_pct", "DALYs averted", "%", DALYS, _fall),
+    Outcome("extra_dalys", "Extra DALYs", "number", DALYS, _extra),
+    Outcome("dalys", "DALYs due to HIV", "number", DALYS, _level),
+    Outcome("life_years_gained", "Life-years gained", "number", LIFE_YEARS_LOST, _averted),
+    Outcome("life_years_lost", "Life-years lost to HIV", "number", LIFE_YEARS_LOST, _level),
+)
+
 _OUTCOMES = (
     *_both_ways("infections", "Infections"),
     *_both_ways("deaths", "Deaths"),
@@ -96,11 +107,16 @@ _OUTCOMES = (
 )
 
 
+def has_burden(model: Model) -> bool:
+    return {"deaths", "plhiv_years"} <= model.indicators.keys()
+
+
 def outcomes(model: Model) -> dict[str, Outcome]:
     """The model's outcomes. Every indicator is one too: its value under the scenario."""
     found = {x.name: x for x in _OUTCOMES if x.indicator in model.indicators}
     if not any(lever.name == "susceptibility" for lever in model.levers):
         found.pop(YEARS_TO_DIAGNOSIS.name, None)
+    found |= {x.name: x for x in _OF_BURDENS if has_burden(model)}
     for x in model.indicators.values():
         unit = x.unit if x.denominator else "number"
         found[x.name] = Outcome(x.name, x.meaning, unit, x.name, _level)

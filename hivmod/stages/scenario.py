@@ -11,7 +11,7 @@ import pandas as pd
 
 from hivmod.analysis import impacts
 from hivmod.analysis.goals import Progress, missed_goals
-from hivmod.analysis.replay import Kind, Replay, Replayer
+from hivmod.analysis.replay import Kind, Replayer, batches_of
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.batch.signals import raise_if_stopped
 from hivmod.errors import IncompleteError, InputError
@@ -41,8 +41,6 @@ STORED_FOR_BASELINE = (
     *("population", "plhiv", "undiagnosed", "on_art_of_diagnosed", "suppressed_of_on_art"),
     *("ever_tested", "tests", "positivity", "diagnosis_yield", "new_among_positives"),
 )
-# Draws replayed together.
-_BATCH = 512
 
 Loaded = list[tuple[ScenarioFile, list[Scenario]]]
 
@@ -183,12 +181,7 @@ class _Replays:
             )
         self._replayer = Replayer(setting, kinds, scenarios=scenarios)
         draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
-        self._batches = [
-            Replay(
-                self._replayer, draws[first : first + _BATCH], parameters[first : first + _BATCH]
-            )
-            for first in range(0, len(draws), _BATCH)
-        ]
+        self._batches = batches_of(self._replayer, draws, parameters)
         self._shortfalls = Shortfalls(self._replayer, draws, parameters)
         self._total, self._done = 1 + len(scenarios), 0
 

@@ -14,6 +14,7 @@ from hivmod.inputs.parameter_sets import read_parameter_sets
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
+from hivmod.models.outcomes import has_burden
 from hivmod.reading.files import InputFile
 from hivmod.stages.common.context import Context
 
@@ -39,10 +40,13 @@ def simulate(
     ages = dict.fromkeys(
         [model.all_ages, *model.reported_ages, *sorted(x.age for x in setting.targets)]
     )
-    # Counting services takes time, so is left to the scenarios that change them.
-    if any(x.lever.on_demand for one in chosen for x in one.changes):
+    # Counting services and years lived takes time, so is left to scenarios.
+    if chosen:
         model = setting.served
     kinds = [(x, who, age) for x in model.indicators for who in model.populations for age in ages]
+    if has_burden(model):
+        groups = [band for a, b in model.ages if (band := f"{a}-{b}") not in ages]
+        kinds += [("deaths", who, band) for who in model.populations for band in groups]
     replayer = Replayer(setting, kinds, scenarios=chosen)
     yearly = replayer.yearly(kinds, setting.years)
 

@@ -56,10 +56,8 @@ def total(folders: Sequence[RunFolder]) -> pd.DataFrame:
             if not (outcome := known[key[1]]).adds_up:
                 continue
             summed = np.sum([part[key] for part in parts], axis=0)
-            if (
-                not outcome.of_everyone
-                and settings[0].served.indicators[outcome.indicator].denominator is None
-            ):
+            indicator = settings[0].served.indicators.get(outcome.indicator)
+            if not (outcome.of_everyone or (indicator and indicator.denominator)):
                 summed[1::2] = 1
             frame = pd.DataFrame([key] * size, columns=impacts.KEYS).assign(
                 value=impacts.compare(outcome, list(summed))

@@ -28,6 +28,7 @@ from hivmod.models.data import curves_in
 from hivmod.models.levers import GOALS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups import demography as shared
 from hivmod.models.risk_groups import groups, mixing
+from hivmod.models.risk_groups.progression import Stage
 
 
 class Atlas(Model):
@@ -49,11 +50,11 @@ class Atlas(Model):
     stocks = (
         *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
         *("ever_tested", "tested_uninfected", "tested_plhiv", "ever_self_tested"),
-        *("tests", "positive_tests", "new_positives"),
+        *("tests", "positive_tests", "new_positives", "symptomatic", "aids"),
     )
     counters = (
         *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
-        *("self_tests", "false_reactive_tests", "false_negative_tests"),
+        *("self_tests", "false_reactive_tests", "false_negative_tests", "kits"),
     )
     reading_offset = 0.5
     reports_life_table = False
@@ -94,6 +95,8 @@ class Atlas(Model):
         transmission.add_flows(self.data, now, flows, census)
         self_tests, tests = self._testing_rates(now, census)
         self_testing.add_flows(self.data, now, flows, self_tests)
+        if self_tests and "kits" not in now.unread:
+            self_testing.count_kits(self.data, now, flows, census)
         care.add_testing(flows, tests)
         care.add_treatment(self.data, now, flows, census)
 
@@ -122,6 +125,8 @@ class Atlas(Model):
             "tests": tests(lambda x: True),
             "positive_tests": tests(lambda x: x.infected),
             "new_positives": tests(lambda x: x.infected and not x.diagnosed),
+            "symptomatic": census.untreated(Stage.CD4_200_350),
+            "aids": census.untreated(Stage.CD4_UNDER_200),
         }
 
     def cohorts(self, now: Moment, flows: Flows) -> list[Cohorts]:

@@ -74,13 +74,27 @@ def rates(data: AtlasData, now: Moment, census: Census) -> dict[People, Number]:
     each = kits_in_all(now, takers, partial(_recipients, data, now))
     for cell in CELLS:
         kits = total(_kits(data, now, name, cell) for name in CHANNELS)
-        pool = [Cell(cell.group, age) for age in Age if BAND[age] == BAND[Age(cell.age)]]
         used = USE.apply(now, data.self_tests.used, cell.group, age=cell.age)
-        each[cell] = per(used * kits, total(takers[x] for x in pool)) + used * each[cell]
+        each[cell] = per(used * kits, _in_band(takers, cell)) + used * each[cell]
     return {
         people: capped_rate(now, weight * each[people.cell], data.rate_cap, now.state[people])
         for people, weight in uptake.items()
     }
+
+
+def _in_band(takers: dict[Cell, Number], cell: Cell) -> Number:
+    return total(takers[Cell(cell.group, x)] for x in Age if BAND[x] == BAND[Age(cell.age)])
+
+
+def count_kits(data: AtlasData, now: Moment, flows: Flows, census: Census) -> None:
+    """Under those who are handed them, whoever then uses them."""
+    takers = census.count(partial(_uptake, now))
+    for cell in CELLS:
+        flows.count("kits", cell, SELF_TESTS.each(now, takers, cell) * takers[cell])
+        for name, groups in CHANNELS.items():
+            kits = _kits(data, now, name, cell) * per(takers[cell], _in_band(takers, cell))
+            for group in groups:
+                flows.count("kits", Cell(group, cell.age), kits / len(groups))
 
 
 def _kits(data: AtlasData, now: Moment, name: str, cell: Cell) -> Number:

@@ -101,5 +101,8 @@ class Census:
             for cell, members in self.by_cell.items()
         }
 
+    def untreated(self, stage: Stage) -> dict[Cell, Number]:
+        return self.count(lambda people: people.stage == stage and people.care != Care.ON_ART)
+
     def _in_stage(self, stage: Stage) -> dict[Cell, Number]:
         return self.count(lambda people: people.stage == stage)

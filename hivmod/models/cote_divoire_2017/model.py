@@ -17,6 +17,7 @@ from hivmod.models.levers import GOALS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups import demography as shared
 from hivmod.models.risk_groups import groups, mixing
 from hivmod.models.risk_groups.groups import Group
+from hivmod.models.risk_groups.progression import Stage
 
 
 class CoteDivoire2017(Model):
@@ -34,7 +35,10 @@ class CoteDivoire2017(Model):
     partnerships = mixing.PARTNERSHIPS
     usual_outcomes = ("infant_infections_averted_pct", "diagnosed_pp")
     compartments = (*EVERYONE, *(shared.NotYetActive(group) for group in Group))
-    stocks = ("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed")
+    stocks = (
+        *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
+        *("symptomatic", "aids"),
+    )
     counters = (
         "infections",
         "transmissions",
@@ -95,6 +99,9 @@ class CoteDivoire2017(Model):
             care.add_flows(self.data, now, flows)
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
+        def untreated(stage: Stage) -> dict[Cell, Number]:
+            return count(now, lambda x: x.stage == stage and x.care < Care.UNSUPPRESSED)
+
         return {
             "people": shared.with_not_yet_active(now, count(now, lambda x: True)),
             "uninfected": shared.with_not_yet_active(now, count(now, lambda x: not x.infected)),
@@ -103,4 +110,6 @@ class CoteDivoire2017(Model):
             "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),
             "on_art": count(now, lambda x: x.care >= Care.UNSUPPRESSED),
             "suppressed": care.suppressed(now),
+            "symptomatic": untreated(Stage.CD4_200_350),
+            "aids": untreated(Stage.CD4_UNDER_200),
         }

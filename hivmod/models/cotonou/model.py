@@ -44,14 +44,8 @@ class Cotonou(Model):
     partnerships = ("commercial", "non_commercial")
     compartments = tuple(people for members in MEMBERS.values() for people in members)
     stocks = (
-        "people",
-        "uninfected",
-        "plhiv",
-        "diagnosed",
-        "undiagnosed",
-        "on_art",
-        "suppressed",
-        "infection_rate",
+        *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
+        *("symptomatic", "aids", "infection_rate"),
     )
     counters = ("infections", "transmissions", "deaths", "diagnoses", "art_starts")
     own_indicators = (
@@ -110,6 +104,9 @@ class Cotonou(Model):
         def by_group(selected: Callable[[People], bool]) -> dict[Cell, Number]:
             return {Cell(group): count(now, group, selected) for group in Group}
 
+        def untreated(stage: Stage) -> dict[Cell, Number]:
+            return by_group(lambda x: x.stage == stage and x.care != Care.ON_ART)
+
         on_art = by_group(lambda x: x.care == Care.ON_ART)
         return {
             "people": by_group(lambda x: True),
@@ -121,6 +118,8 @@ class Cotonou(Model):
             ),
             "on_art": on_art,
             "suppressed": {Cell(g): care.suppression(now, g) * on_art[Cell(g)] for g in ACTIVE},
+            "symptomatic": untreated(Stage.CD4_200_349),
+            "aids": untreated(Stage.CD4_UNDER_200),
             "infection_rate": {
                 Cell(group): total(hazard for _, hazard in hazards) * now.state[People(group)]
                 for group, hazards in transmission.hazards(self.data, now).items()

@@ -34,6 +34,7 @@ from hivmod.models.country.states import (
     POPULATIONS,
     Care,
     Circumcised,
+    Stage,
     count,
     name_of,
 )
@@ -61,12 +62,12 @@ class Country(Model):
     compartments = (*EVERYONE, *signed)
     stocks = (
         *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
-        *("circumcised", "uninfected_men"),
+        *("symptomatic", "aids", "circumcised", "uninfected_men"),
     )
     counters = (
         *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
         *("tests", "new_positives", "self_tests", "false_reactive_tests", "false_negative_tests"),
-        "circumcisions",
+        *("kits", "circumcisions"),
     )
     reports_life_table = False
 
@@ -142,6 +143,8 @@ class Country(Model):
             "undiagnosed": count(now, lambda x: x.infected and x.care == Care.UNDIAGNOSED),
             "on_art": on_art,
             "suppressed": {cell: suppressed[cell] * on_art[cell] for cell in CELLS},
+            "symptomatic": count(now, lambda x: x.untreated and x.stage == Stage.CD4_200_350),
+            "aids": count(now, lambda x: x.untreated and x.stage > Stage.CD4_200_350),
             **circumcision.stocks(self.data, now),
         }
 

@@ -74,8 +74,11 @@ def _recipients(data: CountryData, cell: Cell) -> dict[str, Number]:
 def add_flows(data: CountryData, now: Moment, flows: Flows) -> dict[Cell, Number]:
     """Returns the conventional tests per person that self-tests replace."""
     test, replaced = data.self_tests, {}
+    off_art = count(now, lambda x: x.care != Care.ON_ART)
     for cell, rate in rates(data, now).items():
         group, age = cell
+        each = SELF_TESTS.apply(now, 0.0, group, part="per_person", age=age)
+        flows.count("kits", cell, (each + SELF_TESTS.each(now, off_art, cell)) * off_art[cell])
         replaced[cell] = SUBSTITUTION.apply(now, test.substitution, group, age=age) * rate
         sensitivity = SENSITIVITY.apply(now, test.sensitivity, group, age=age)
         linked = sensitivity * LINKAGE.apply(now, test.linkage, group, age=age)

@@ -60,6 +60,10 @@ class People(NamedTuple):
     def infected(self) -> bool:
         return self.stage != Stage.UNINFECTED
 
+    @property
+    def untreated(self) -> bool:
+        return self.care != Care.ON_ART
+
 
 class Circumcised(NamedTuple):
     """Of a cell's uninfected men, how many more are circumcised than in the baseline."""

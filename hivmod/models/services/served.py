@@ -25,6 +25,12 @@ _AS_THEY_ARE = (
 )
 # Where a model gives tests as a rate at a date, these are the routes that each takes in.
 _TEST_RATES = {"tests": TESTS, "positive_tests": TESTS[:2], "new_positives": TESTS[:1]}
+# Counters of the years lived in a stock.
+_YEARS_IN = {
+    "art_years": "on_art",
+    "person_years": "people",
+    **{f"{x}_years": x for x in ("plhiv", "symptomatic", "aids")},
+}
 
 
 def levers_of(model: Model | type[Model]) -> Sequence[Lever]:
@@ -37,6 +43,11 @@ def levers_of(model: Model | type[Model]) -> Sequence[Lever]:
 def _indicators(tests: str) -> list[Indicator]:
     counts = {
         "art_years": "Years lived on ART",
+        "person_years": "Years lived",
+        "plhiv_years": "Years lived with HIV",
+        "symptomatic_years": "Years lived off ART at CD4 200-350",
+        "aids_years": "Years lived off ART at CD4 under 200",
+        "kits": "Self-test kits handed out",
         "circumcisions": "Circumcisions",
         "prep_starts": "People starting PrEP",
         "prep_years": "Years of PrEP use",
@@ -68,7 +79,7 @@ class Served(Model):
         self.groups_on_prep = self._in_use.groups_on_prep if self._in_use else ()
         counts_tests = "tests" in model.counters
         wanted = {
-            "art_years": "on_art" in model.stocks and not model.is_discrete,
+            **{name: x in model.stocks and not model.is_discrete for name, x in _YEARS_IN.items()},
             "tests_done": DIAGNOSIS_COVERAGE in self.levers and not counts_tests,
             **dict.fromkeys(prep.COUNTERS, self.has_prep),
         }
@@ -112,8 +123,9 @@ class Served(Model):
             self._follow(flows, more_tests)
         if counted & set(prep.COUNTERS):
             use.count(flows)
-        for cell, people in stocks["on_art"].items() if "art_years" in counted else ():
-            flows.count("art_years", cell, people)
+        for name in (x for x in _YEARS_IN if x in counted):
+            for cell, people in stocks[_YEARS_IN[name]].items():
+                flows.count(name, cell, people)
         for route in tests if "tests_done" in counted else ():
             flows.count("tests_done", route.cell, route.amount(flows))
 
