@@ -15,7 +15,7 @@ FLOORS = {
         {"inputs"},
         {"calibration"},
         {"analysis"},
-        {"batch"},
+        {"batch", "economics"},
         {"store", "verdict"},
         {"report"},
         {"stages"},

@@ -35,8 +35,11 @@ class Checkpoints:
         except (OSError, ValueError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile):
             return None
 
+    def is_due(self, index: int) -> bool:
+        return time.monotonic() - self._saved.get(index, -np.inf) >= SECONDS_BETWEEN_SAVES
+
     def save(self, index: int, state: Any) -> None:
-        if time.monotonic() - self._saved.get(index, -np.inf) >= SECONDS_BETWEEN_SAVES:
+        if self.is_due(index):
             self.save_now(index, state)
 
     def save_now(self, index: int, state: Any) -> None:

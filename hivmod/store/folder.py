@@ -39,6 +39,10 @@ class RunFolder:
     def slurm(self) -> Path:
         return self.path / "slurm"
 
+    @property
+    def economics(self) -> Path:
+        return self.path / "economics"
+
     def __str__(self) -> str:
         return str(self.path)
 

@@ -77,10 +77,29 @@ def scenario_state(folder: RunFolder, record: Record, fit: str) -> str:
     )
 
 
+def economics_basis(folder: RunFolder, record: Record, tables: Iterable[str]) -> str:
+    fit, written = record["stages"]["fit"], files_digest(folder.economics / x for x in tables)
+    return digest(fit["wrote"], record["setting"]["results"], written, *fit.get("models", []))
+
+
+def economics_states(folder: RunFolder, record: Record) -> dict[str, str]:
+    """Of those that have been run."""
+    entries = {x: record["stages"][x] for x in ("cost", "optimise") if x in record["stages"]}
+    return {
+        stage: DONE
+        if x["based_on"] == economics_basis(folder, record, x["tables"])
+        else OUT_OF_DATE
+        for stage, x in entries.items()
+    }
+
+
 def report_basis(folder: RunFolder, record: Record) -> str:
     earlier = [record["stages"].get(stage) for stage in ("fit", "scenarios", "impacts")]
     judged = [record["checks"], _inputs_digest(folder)] if "checks" in record else []
     judged += record["stages"].get("changed_sources", [])
+    judged += [
+        (record["stages"][x], state) for x, state in economics_states(folder, record).items()
+    ]
     return digest(earlier, record["setting"], file_digest(folder.report), *judged)
 
 
@@ -99,5 +118,9 @@ def stage_states(folder: RunFolder, record: Record, stock: Stock) -> dict[str, s
         "sample": sample,
         "fit": fit,
         "scenario": scenario,
+        **{
+            x: y if fit == DONE else OUT_OF_DATE
+            for x, y in economics_states(folder, record).items()
+        },
         "report": report_state(folder, record, scenario),
     }

@@ -1,0 +1,1 @@
+"""Costs, and the best use of a budget, for any model."""

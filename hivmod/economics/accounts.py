@@ -1,0 +1,116 @@
+"""What a scenario uses and averts beside its comparator, by year and draw."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hivmod.analysis.burden import burden_kinds, year_edges
+from hivmod.analysis.goals import Progress
+from hivmod.analysis.replay import Kind, Replay, Replayer
+from hivmod.arrays import Floats
+from hivmod.engine.system import Series
+from hivmod.inputs.costs import ITEMS, OWN_ITEMS, Costs, UnitCost, items_of
+from hivmod.inputs.health import Health
+from hivmod.inputs.scenarios import Scenario
+from hivmod.inputs.schedule import Change
+from hivmod.inputs.settings import Setting
+from hivmod.models.contract import Model
+
+# By the name of a scenario or of its file: the changes of each scenario that goes by it.
+Named = Mapping[str, Sequence[Sequence[Change]]]
+
+
+class Line(NamedTuple):
+    """Some people's use of an item, at one row's price; or at none, if it is left out."""
+
+    item: str
+    row: UnitCost | None
+
+
+@dataclass(frozen=True)
+class Account:
+    """The arrays are (year, draw)."""
+
+    scenario: Scenario
+    extra: Mapping[Line, Floats]
+    averted: Mapping[Kind, Floats]
+    progress: Sequence[Progress]
+
+
+def contains(changes: Sequence[Change], others: Sequence[Change]) -> bool:
+    own = [replace(x, reference=()) for x in changes]
+    return bool(others) and all(replace(x, reference=()) in own for x in others)
+
+
+class Books:
+    def __init__(
+        self,
+        setting: Setting,
+        scenarios: Sequence[Scenario],
+        named: Named,
+        costs: Costs,
+        health: Health,
+        start: float,
+    ) -> None:
+        """They run to the last simulated year, so that any horizon can be read off them."""
+        model, self._named = setting.served, named
+        self.edges = year_edges(start, float(setting.years.stop))
+        self._lines = _lines(model, costs)
+        totals = [(x, "all", model.all_ages) for x in ("infections", "deaths")]
+        self._kinds = [*totals, *burden_kinds(model, health, "all")]
+        used = [x for series in self._lines.values() for x in series]
+        self.replayer = Replayer(setting, self._kinds, scenarios=scenarios, others=used)
+
+    def account(self, batches: Sequence[Replay], one: Scenario) -> Account:
+        runs = [x.run(one.changes, self.edges) for x in batches]
+        others = [x.run_again(one.comparator_changes, self.edges) for x in batches]
+        own, other = (np.concatenate([x.readings for x in y], axis=2) for y in (runs, others))
+        extra = {
+            line: self._used(line, own, one.changes)
+            - self._used(line, other, one.comparator_changes)
+            for line in self._lines
+        }
+        counted = self.replayer.counted
+        averted = {kind: counted(other, kind) - counted(own, kind) for kind in self._kinds}
+        return Account(one, extra, averted, [x for run in runs for x in run.progress])
+
+    def _used(self, line: Line, readings: Floats, changes: Sequence[Change]) -> Floats:
+        lengths = np.diff(self.edges)[:, None]
+        counts = [self.replayer.counted(readings, x) for x in self._lines[line]]
+        used = np.sum(counts, axis=0) if counts else lengths * np.ones(readings.shape[2])
+        if not (line.row and line.row.scenario):
+            return used
+        # A run that includes the scenario pays for it too.
+        paid = (x for x in self._named.get(line.row.scenario, ()) if contains(changes, x))
+        spans = [(x.start, x.end) for x in next(paid, ())] or [(0.0, 0.0)]
+        within = np.clip(self.edges, min(a for a, _ in spans), max(b for _, b in spans))
+        return np.asarray(used * np.diff(within)[:, None] / lengths)
+
+
+def _lines(model: Model, costs: Costs) -> dict[Line, list[Series]]:
+    everyone = model.cells("all", model.all_ages)
+
+    def series(indicator: str, groups: frozenset[str] | set[str]) -> Series:
+        cells = frozenset(cell for cell in everyone if cell.group in groups)
+        return Series(model.indicators[indicator].numerator, cells)
+
+    lines: defaultdict[Line, list[Series]] = defaultdict(list)
+    for item, indicator in _counted_items(model):
+        payers: defaultdict[UnitCost | None, set[str]] = defaultdict(set)
+        for group in model.populations["all"].groups:
+            payers[costs.charged(indicator, group)].add(group)
+        for row, groups in payers.items():
+            lines[Line(row.item if row else item, row)].append(series(indicator, groups))
+    for row in (x for x in costs.rows if x.scenario):
+        lines[Line(row.item, row)] = [series(x, row.groups) for x in ITEMS[row.item]]
+    return dict(lines)
+
+
+def _counted_items(model: Model) -> Iterator[tuple[str, str]]:
+    """Each indicator once, with the narrowest item that it counts."""
+    for item in items_of(model):
+        if len(ITEMS[item]) == 1 and item not in OWN_ITEMS:
+            yield item, ITEMS[item][0]

@@ -1,0 +1,78 @@
+"""Choosing among options: the frontier, acceptability and the value of information."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hivmod.arrays import Floats
+
+EFFICIENT, DOMINATED, EXTENDEDLY = "on the frontier", "dominated", "extendedly dominated"
+GAINS, SAVES, HARMS, SAVES_AND_HARMS, NO_EFFECT = (
+    "gains health at a cost",
+    "cost-saving",
+    "harmful",
+    "saves money but harms",
+    "no effect on health",
+)
+_STEPS = 100
+
+
+def reading(cost: float, effect: float) -> str:
+    """Only with the first does a cost for each unit of effect mean anything."""
+    if effect == 0:
+        return NO_EFFECT
+    if effect > 0:
+        return GAINS if cost >= 0 else SAVES
+    return HARMS if cost >= 0 else SAVES_AND_HARMS
+
+
+def cost_for_each(cost: float, effect: float) -> float:
+    return cost / effect if reading(cost, effect) == GAINS else math.nan
+
+
+class Frontier(NamedTuple):
+    status: list[str]
+    # Against the next cheaper option on the frontier.
+    ratios: Floats
+
+
+def frontier(costs: Floats, effects: Floats) -> Frontier:
+    """Of options that are exactly alike, the first stands for all."""
+    status, ratios, kept = [DOMINATED] * len(costs), np.full(len(costs), np.nan), list[int]()
+    for i in np.lexsort((-effects, costs)):
+        if kept and effects[i] <= effects[kept[-1]]:
+            continue
+        while kept:
+            ratios[i] = (costs[i] - costs[kept[-1]]) / (effects[i] - effects[kept[-1]])
+            if not ratios[i] < ratios[kept[-1]]:
+                break
+            status[kept[-1]], ratios[kept[-1]] = EXTENDEDLY, np.nan
+            kept.pop()
+        status[i] = EFFICIENT
+        kept.append(i)
+    return Frontier(status, ratios)
+
+
+class Choice(NamedTuple):
+    # By option: the share of draws in which it has the highest net benefit. Ties are shared.
+    acceptability: Floats
+    # The option with the highest mean net benefit.
+    best: int
+    information_value: float
+
+
+def choice(costs: Floats, effects: Floats, weights: Floats, threshold: float) -> Choice:
+    """The arrays are (option, draw); `threshold` is what a unit of effect is worth."""
+    benefits = threshold * effects - costs
+    highest, means = benefits.max(axis=0), benefits @ weights
+    wins, best = benefits == highest, int(means.argmax())
+    regret = float((highest - benefits[best]) @ weights)
+    return Choice(wins / wins.sum(axis=0) @ weights, best, regret)
+
+
+def thresholds(ratios: Floats) -> Floats:
+    """From 0 to a round number well past every ratio at which the best option changes."""
+    reach = 2 * float(np.max(ratios[ratios > 0], initial=500))
+    power = 10 ** math.floor(math.log10(reach))
+    return np.linspace(0, next(x * power for x in (1, 2, 5, 10) if x * power >= reach), _STEPS + 1)

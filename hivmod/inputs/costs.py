@@ -1,0 +1,169 @@
+"""A table of unit costs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+
+from hivmod.inputs import bundled
+from hivmod.inputs.changes import groups_of
+from hivmod.inputs.settings import Setting
+from hivmod.models.contract import Model
+from hivmod.models.services.prep import PRODUCTS
+from hivmod.reading.files import InputFile
+from hivmod.reading.tables import Row, Table, read_table
+from hivmod.reading.vocabulary import key
+
+ILLUSTRATIVE = "illustrative"
+BUNDLED = bundled.SETTINGS / "methods" / "illustrative-costs.csv"
+# What only one scenario pays for, while its changes last.
+PERSON_YEAR, PROGRAMME_YEAR = OWN_ITEMS = ("person_year", "programme_year")
+# Each item, and the indicators that count it.
+ITEMS: dict[str, tuple[str, ...]] = {
+    "art_year": ("art_years",),
+    "art_start": ("art_starts",),
+    "test": ("tests_done",),
+    "self_test": ("self_tests",),
+    "kit": ("kits",),
+    "diagnosis": ("diagnoses",),
+    **{f"prep_{x}": tuple(f"{name}_prep_{x}s" for name in PRODUCTS) for x in ("start", "year")},
+    **{f"{name}_prep_{x}": (f"{name}_prep_{x}s",) for name in PRODUCTS for x in ("start", "year")},
+    "circumcision": ("circumcisions",),
+    "aids_year": ("aids_years",),
+    "death": ("deaths",),
+    PERSON_YEAR: ("person_years",),
+    PROGRAMME_YEAR: (),
+}
+COLUMNS = ("item", "population", "cost", "low", "high", "currency", "price_year", "source")
+_ALIASES = {
+    **dict.fromkeys(("unit_cost", "price", "cout", "cout_unitaire", "prix"), "cost"),
+    **dict.fromkeys(("lower", "min", "minimum", "bas"), "low"),
+    **dict.fromkeys(("upper", "max", "maximum", "haut"), "high"),
+    **{"poste": "item", "devise": "currency", "monnaie": "currency"},
+    **dict.fromkeys(("year", "annee"), "price_year"),
+}
+
+
+@dataclass(frozen=True)
+class UnitCost:
+    item: str
+    population: str
+    groups: frozenset[str]
+    cost: float
+    low: float
+    high: float
+    # The scenario that pays it on top of the other rows; empty for every run.
+    scenario: str
+    is_illustrative: bool
+    where: str
+
+
+@dataclass(frozen=True)
+class Costs:
+    file: InputFile
+    rows: Sequence[UnitCost]
+    currency: str
+    price_years: Sequence[int]
+    warnings: Sequence[str]
+
+    def charged(self, indicator: str, group: str) -> UnitCost | None:
+        """The row for one product comes before that for all; then the narrowest population's."""
+        rows = (x for x in self.rows if indicator in ITEMS[x.item] and group in x.groups)
+        shared = [x for x in rows if not x.scenario]
+        return min(shared, key=lambda x: (len(ITEMS[x.item]), len(x.groups)), default=None)
+
+
+def items_of(model: Model) -> list[str]:
+    return [item for item, counts in ITEMS.items() if set(counts) <= model.indicators.keys()]
+
+
+def suits(row: Row, model: Model) -> bool:
+    """Whether a bundled row applies to the model."""
+    return row.text("item") in items_of(model) and row.text("population") in model.populations
+
+
+def read_costs(reference: str | Path, setting: Setting) -> Costs:
+    """A path, or `illustrative` for the bundled table."""
+    is_bundled = reference == ILLUSTRATIVE
+    file = InputFile.read(BUNDLED if is_bundled else reference)
+    others = [x for x in COLUMNS if x not in ("item", "cost")]
+    table = read_table(file, ("item", "cost"), (*others, "scenario", "note"), _ALIASES)
+    rows, years = [], set()
+    for row in (x for x in table.rows if not is_bundled or suits(x, setting.served)):
+        with table.collecting():
+            rows.append(_unit_cost(row, setting))
+            years |= {_price_year(row)} if row.text("price_year") else set()
+    table.problems += _conflicts(rows)
+    currency = _currency(table)
+    table.raise_problems()
+    if len(years) > 1:
+        table.warnings.append(
+            f"{table.name}: prices of {min(years)} to {max(years)} are added as they stand, with "
+            "no inflation. Bring them to one year."
+        )
+    return Costs(file, rows, currency, sorted(years), table.warnings)
+
+
+def _unit_cost(row: Row, setting: Setting) -> UnitCost:
+    item, own = row.choice("item", list(ITEMS)), items_of(setting.served)
+    if item not in own:
+        raise row.error("item", f"this model has no {item}. Its items are {', '.join(own)}.")
+    population = row.text("population") or "all"
+    try:
+        groups = groups_of(setting, (population,))
+    except ValueError as reason:
+        raise row.error("population", str(reason)) from None
+    if item in OWN_ITEMS and not row.text("scenario"):
+        raise row.error("scenario", f"is empty; name the scenario that pays for each {item}.")
+    cost = row.number("cost")
+    low, high = (row.optional(end) for end in ("low", "high"))
+    for column, value in (("cost", cost), ("low", low), ("high", high)):
+        if value is not None and (value < 0 or "%" in row.text(column)):
+            raise row.error(column, f"{row.text(column)} is not an amount of money, 0 or more.")
+    if (low is None) != (high is None):
+        raise row.error("low" if low is None else "high", "is empty; give both ends, or neither.")
+    low, high = (cost if end is None else end for end in (low, high))
+    if not low <= cost <= high:
+        raise row.error("cost", f"{cost:g} is not between low and high, {low:g} and {high:g}.")
+    if low < high and cost in (low, high):
+        row.table.warnings.append(
+            f"{row.where}: cost is at an end of its range, so is taken as its most likely value. "
+            f"Its mean is then {(low + 4 * cost + high) / 6:.4g}."
+        )
+    is_illustrative = key(row.text("source")).startswith(ILLUSTRATIVE)
+    return UnitCost(
+        item,
+        key(population),
+        groups,
+        cost,
+        low,
+        high,
+        row.text("scenario"),
+        is_illustrative,
+        row.where,
+    )
+
+
+def _price_year(row: Row) -> int:
+    if not 1950 <= (year := row.whole("price_year")) <= 2100:
+        raise row.error("price_year", f"{year} is not a year.")
+    return year
+
+
+def _conflicts(rows: Sequence[UnitCost]) -> Iterator[str]:
+    for a, b in combinations(rows, 2):
+        is_nested = (a.groups < b.groups or b.groups < a.groups) and not a.scenario
+        if (a.item, a.scenario) == (b.item, b.scenario) and a.groups & b.groups and not is_nested:
+            yield (
+                f"{b.where}: {b.item} already has a cost for some of these people, in "
+                f"{a.where.rpartition(', ')[2]} ({a.population})."
+            )
+
+
+def _currency(table: Table) -> str:
+    named = {key(text): text for row in table.rows if (text := row.text("currency"))}
+    if len(named) > 1:
+        table.problems.append(
+            f"{table.name}: its costs are in {' and '.join(named.values())}. Convert them to one."
+        )
+    return next(iter(named.values()), "")

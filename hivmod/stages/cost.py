@@ -1,0 +1,159 @@
+"""The `cost` command."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from hivmod.analysis.goals import missed_goals
+from hivmod.analysis.replay import batches_of
+from hivmod.analysis.shortfalls import Shortfalls
+from hivmod.batch.signals import raise_if_stopped
+from hivmod.economics.accounts import Account, Books, Named
+from hivmod.economics.appraisal import Appraisal
+from hivmod.economics.omissions import left_out, omissions
+from hivmod.economics.prices import prices
+from hivmod.errors import InputError
+from hivmod.inputs.costs import read_costs
+from hivmod.inputs.health import Health
+from hivmod.inputs.money import amount_of
+from hivmod.inputs.scenario_files import BASELINE
+from hivmod.inputs.scenarios import Scenario, load_scenarios, warnings_of
+from hivmod.inputs.settings import Setting
+from hivmod.stages.common.context import Context
+from hivmod.stages.common.economic import Findings, chosen_health, recorded
+from hivmod.stages.common.judging import current_posterior, current_verdict
+from hivmod.stages.scenario import Loaded
+from hivmod.store.folder import RunFolder, write_if_changed
+from hivmod.store.inputs import stored_name, toml_bytes
+
+# A scenario that asks for these is a thought experiment, which nobody could pay for.
+_NOT_POLICY = {"attributable_pct", "years_to_diagnosis"}
+
+
+def cost(
+    folder: RunFolder,
+    setting: Setting,
+    references: Sequence[str | Path],
+    context: Context,
+    costs: str | Path,
+    discount: float | str | None = None,
+    end: int | None = None,
+    health: str | Path | None = None,
+    threshold: float | str | None = None,
+) -> Findings:
+    """Its tables replace those of an earlier costing."""
+    usual = chosen_health(setting, health, None)
+    table, loaded = read_costs(costs, setting), _loaded(folder, setting, references)
+    scenarios = [one for _, found in loaded for one in found]
+    figures = chosen_health(setting, health, discount, None if health else _own(scenarios, usual))
+    asked = [] if threshold is None else [amount_of(threshold, "--threshold")]
+    start, stop = _period(setting, scenarios, end)
+    posterior, named = current_posterior(folder), _named(loaded)
+    draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
+    with context.here():
+        verdict = current_verdict(folder, setting)
+        books, accounts = Books(setting, scenarios, named, table, figures, start), list[Account]()
+        batches = batches_of(books.replayer, draws, parameters)
+        for one in scenarios:
+            raise_if_stopped()
+            context.progress("Costing scenarios", len(accounts) / len(scenarios))
+            accounts.append(books.account(batches, one))
+        shortfalls = Shortfalls(books.replayer, draws, parameters)
+        warnings = [*table.warnings, *_doubts(setting, loaded, accounts, shortfalls, stop)]
+        context.progress("Costing scenarios", 1.0)
+        drawn = {row: prices(row, len(draws), folder.record()["seed"]) for row in table.rows}
+        found = Appraisal(setting, accounts, books.edges, stop, figures, drawn, posterior)
+        tables = {
+            "summary.csv": found.summary(),
+            "draws.parquet": found.draws(),
+            "items.csv": found.items(),
+            "frontier.csv": found.frontier(),
+            "acceptability.csv": found.acceptability(asked),
+            "sensitivity.csv": found.sensitivity(),
+        }
+    if not setting.results.counts:
+        warnings.append("The population's size is arbitrary, so only the ratios mean anything.")
+    used = tables["items.csv"][tables["items.csv"]["extra_amount"] != 0]
+    terms = {
+        "titles": {x.name: ", ".join(filter(None, (x.title, x.variant))) for x in scenarios},
+        "start": start,
+        "end": int(stop) - 1,
+        "discount": figures.discount,
+        "threshold": asked[0] if asked else None,
+        "currency": table.currency,
+        "price_years": list(table.price_years),
+        "illustrative": bool(used["illustrative"].any()),
+        "left_out": left_out(accounts, found.counted),
+        "warnings": [*warnings, *omissions(accounts, table, named)],
+    }
+    kept = folder.economics / "inputs"
+    write_if_changed(kept / stored_name("costs", table.file), table.file.content)
+    for file, _ in loaded:
+        write_if_changed(kept / "scenarios" / f"{file.name}.toml", toml_bytes(file.content))
+    return recorded(folder, "cost", tables, terms, verdict)
+
+
+def _loaded(folder: RunFolder, setting: Setting, references: Sequence[str | Path]) -> Loaded:
+    """A name means the run's own scenario of that name, if it has one. By default, all of those."""
+    stored = {path.stem: path for path in sorted(folder.scenario_input("").parent.glob("*.toml"))}
+    if references:
+        return load_scenarios(setting, [stored.get(str(x), x) for x in references])
+    loaded = [
+        (file, found)
+        for file, found in load_scenarios(setting, list(stored.values()))
+        if found[0].changes and not _NOT_POLICY & {x.name for x in found[0].outcomes}
+    ]
+    if not loaded:
+        raise InputError(f"{folder}: holds no scenario that could be costed; name some.")
+    return loaded
+
+
+def _own(scenarios: Sequence[Scenario], usual: Health) -> Health:
+    own = [x.health for x in scenarios if x.health and x.health != usual]
+    if any(other != own[0] for other in own):
+        raise InputError("The scenarios' results.health differ. Give --health, to count all alike.")
+    return own[0] if own else usual
+
+
+def _period(
+    setting: Setting, scenarios: Sequence[Scenario], end: int | None
+) -> tuple[float, float]:
+    starts = [change.start for x in scenarios for change in (*x.changes, *x.comparator_changes)]
+    start, last = min(starts, default=scenarios[0].periods[0][0]), setting.years[-1]
+    if end is not None and not math.floor(start) <= end <= last:
+        raise InputError(
+            f"--end {end}: must lie between the first change, in {math.floor(start)}, and the last "
+            f"simulated year, {last}."
+        )
+    return start, float(last if end is None else end) + 1
+
+
+def _named(loaded: Loaded) -> Named:
+    scenarios = [one for _, found in loaded for one in found]
+    if len({x.name for x in scenarios}) < len(scenarios):
+        raise InputError("Two of these scenarios have the same name; rename one of their files.")
+    others = [x for x in scenarios if x.comparator != BASELINE]
+    return {
+        **{
+            x.comparator: [y.comparator_changes for y in others if y.comparator == x.comparator]
+            for x in others
+        },
+        **{x.name: [x.changes] for x in scenarios},
+        **{file.name: [x.changes for x in found] for file, found in loaded},
+    }
+
+
+def _doubts(
+    setting: Setting,
+    loaded: Loaded,
+    accounts: Sequence[Account],
+    shortfalls: Shortfalls,
+    stop: float,
+) -> Iterator[str]:
+    missed = {
+        x.scenario.name: list(missed_goals(setting.model, [y.until(stop) for y in x.progress]))
+        for x in accounts
+    }
+    for file, found in loaded:
+        yield from warnings_of(file, found)
+        yield from (f"{file.name}: {x}" for x in shortfalls.of(found, stop, missed))
