@@ -84,6 +84,12 @@ class ChangeReader:
         dates = (date_doubt(name, x.get(name)) for x in documents for name in ("start", "end"))
         return change, [*dict.fromkeys(filter(None, dates)), *self._doubts(written, change)]
 
+    def lever(self, written: str, where: str) -> Lever | None:
+        try:
+            return self._lever(written)
+        except ValueError as reason:
+            raise InputError(f"{where}: {reason}") from None
+
     def _reached(self, change: Change) -> set[frozenset[str]]:
         # A goal has no sites, and a factor may scale a total that another change gives.
         if change.goal or change.lever is PREP or (change.lever.starts_mechanism and not change.to):

@@ -1,0 +1,215 @@
+"""A file of programmes, among which a budget is to be shared."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from hivmod.errors import InputError
+from hivmod.inputs import bundled
+from hivmod.inputs.changes import ChangeReader
+from hivmod.inputs.costs import ILLUSTRATIVE
+from hivmod.inputs.money import Money, money
+from hivmod.inputs.schedule import Change
+from hivmod.inputs.settings import Setting
+from hivmod.inputs.written import proportion
+from hivmod.models.data import Amount, Positive, Section, Share
+from hivmod.models.levers import ART_COVERAGE, DIAGNOSIS_COVERAGE, PREP, SELF_TESTS, TESTING
+from hivmod.models.services.prep import ORAL
+from hivmod.reading.documents import Document, read_document, validated
+
+BUNDLED = bundled.TEMPLATES / "programmes.toml"
+_MOST_PROGRAMMES = 30
+# The keys that go into its changes as they are.
+_AS_IN_A_CHANGE = {
+    "lever",
+    "population",
+    "age",
+    "partner",
+    "partnership",
+    "product",
+    "effectiveness",
+}
+
+_Year = Annotated[int, Field(strict=True)]
+_Money = Annotated[Money, BeforeValidator(money)]
+_Coverage = Annotated[Amount, BeforeValidator(proportion)]
+_Share = Annotated[Share, BeforeValidator(proportion)]
+
+
+class Service(NamedTuple):
+    """What a unit cost buys, where the model counts it."""
+
+    # The stock of those who could have it, less another.
+    eligible: str
+    less: str
+    # The counter of the baseline's units.
+    delivered: str
+    # How units beyond the baseline's are written: as an added share, an added total, or a factor.
+    beyond: str
+
+
+SHARE, FACTOR = "share", "factor"
+SERVICES = {
+    ART_COVERAGE.name: Service("plhiv", "", "art_years", SHARE),
+    PREP.name: Service("uninfected", "", "{product}_prep_years", SHARE),
+    TESTING.name: Service("people", "diagnosed", "tests_done", FACTOR),
+    SELF_TESTS.name: Service("people", "on_art", "", "kits_in_all"),
+    "circumcision": Service("uninfected_men", "circumcised", "circumcisions", "circumcisions"),
+}
+_FOR_THOSE_ON_ART = ("art_dropout", "suppression")
+
+
+class Written(Section):
+    name: Annotated[str, Field(min_length=1, max_length=80)]
+    lever: str
+    population: Any = None
+    age: Any = None
+    partner: Any = None
+    partnership: Any = None
+    product: Any = None
+    effectiveness: Any = None
+    unit_cost: Positive
+    saturation: Annotated[_Coverage, Field(gt=0)]
+    linear_until: _Coverage | None = None
+    floor: _Money | None = None
+    ceiling: _Money | None = None
+    # For any other lever: its change among those reached, how many are today, and of whom.
+    factor: Amount | None = None
+    cut: _Share | None = None
+    reached_today: _Share | None = None
+    eligible: Literal["people", "uninfected", "plhiv", "on_art"] | None = None
+
+
+class _File(Section):
+    title: str = ""
+    start: _Year
+    end: _Year | None = None
+    horizon: _Year | None = None
+    currency: str = ""
+    price_year: _Year | None = None
+    illustrative: Annotated[bool, Field(strict=True)] = False
+    keep_on_art: Annotated[bool, Field(strict=True)] = True
+    programme: Annotated[list[Document], Field(min_length=1, max_length=_MOST_PROGRAMMES)]
+
+
+@dataclass(frozen=True)
+class Programme:
+    written: Written
+    service: Service
+    # Its changes' keys, but for how much; and one such change, as read.
+    keys: Document
+    change: Change
+    where: str
+
+    @property
+    def effect(self) -> float | None:
+        """The factor on its lever among those reached, if the model does not count them."""
+        return self.written.factor if self.written.cut is None else 1 - self.written.cut
+
+
+@dataclass(frozen=True)
+class Programmes:
+    document: Document
+    head: _File
+    members: Sequence[Programme]
+    # The last year of spending, and the last that is counted.
+    end: int
+    horizon: int
+    warnings: Sequence[str]
+
+
+def read_programmes(reference: str | Path, setting: Setting) -> Programmes:
+    """A path, or `illustrative` for the bundled example."""
+    path = str(BUNDLED if reference == ILLUSTRATIVE else reference)
+    head = validated(_File, document := read_document(path), path)
+    horizon = setting.years[-1] if head.horizon is None else head.horizon
+    end = horizon if head.end is None else head.end
+    if not setting.years[0] <= head.start <= end <= horizon <= setting.years[-1]:
+        raise InputError(
+            f"{path}: start, end and horizon ({head.start}, {end} and {horizon}) must come in that "
+            f"order, within the simulated years, {setting.years[0]} to {setting.years[-1]}."
+        )
+    reader, members, problems, warnings = ChangeReader(setting), [], list[str](), list[str]()
+    dates = {"start": head.start} | ({"end": end + 1} if end < setting.years[-1] else {})
+    for number, one in enumerate(head.programme, 1):
+        where = f"{path}: programme[{number}]"
+        try:
+            written = validated(Written, one, path, f"programme[{number}]")
+            found, said = _programme(setting, reader, written, dates, where)
+        except InputError as error:
+            problems += error.problems
+            continue
+        members += [found] if found else []
+        warnings += [f"{written.name}: {x}" for x in said]
+    if problems := [*problems, *_conflicts(members)]:
+        raise InputError(*problems)
+    if not members:
+        raise InputError(f"{path}: this model has none of these programmes' levers.")
+    if not any(x.change.lever is ART_COVERAGE for x in members):
+        warnings.append(
+            "No programme has the lever art_coverage, so ART is outside this budget: all whom "
+            "testing finds are treated as they are today, at no cost."
+        )
+    return Programmes(document, head, members, end, horizon, warnings)
+
+
+def _programme(
+    setting: Setting, reader: ChangeReader, written: Written, dates: Document, where: str
+) -> tuple[Programme | None, list[str]]:
+    keys = written.model_dump(include=_AS_IN_A_CHANGE, exclude_none=True) | dates
+    if not (lever := reader.lever(written.lever, where)):
+        return None, ["it is left out, as this model lacks its lever."]
+    stock = written.eligible or ("on_art" if lever.name in _FOR_THOSE_ON_ART else "people")
+    service = SERVICES.get(lever.name, Service(stock, "", "", FACTOR))
+    change, said = reader.read(keys | amount_beyond(service, 0.5), where)
+    assert change
+    if problem := _problem(setting, written, change, service):
+        raise InputError(f"{where}: {problem}")
+    keys |= {"lever": lever.name} | ({"product": change.product} if change.product else {})
+    service = service._replace(delivered=service.delivered.format(product=change.product))
+    return Programme(written, service, keys, change, where), said
+
+
+def amount_beyond(service: Service, number: float) -> Document:
+    if service.beyond == FACTOR:
+        return {"factor": number}
+    return {"add": number if service.beyond == SHARE else {service.beyond: number}}
+
+
+def _problem(setting: Setting, written: Written, change: Change, service: Service) -> str:
+    lever = change.lever
+    own = written.model_fields_set & {"factor", "cut", "reached_today", "eligible"}
+    if lever is DIAGNOSIS_COVERAGE:
+        return "money buys tests, so use the lever testing."
+    if lever.name in SERVICES and own:
+        return f"the model knows who has {lever.name}, and its effect, so leave out {min(own)}."
+    if lever.name not in SERVICES and len(own & {"factor", "cut"}) != 1:
+        return f"say what it does to {lever.name} among those reached, with one of factor and cut."
+    if (lever.name not in SERVICES or service.beyond == SHARE) and written.saturation > 1:
+        return 'saturation is a share of those eligible; write 0.8 or "80%".'
+    if (written.linear_until or 0) > written.saturation:
+        return "linear_until is above saturation."
+    if (written.reached_today or 0) > written.saturation or written.reached_today == 1:
+        return "reached_today must be below 100%, and no more than saturation."
+    if service.eligible not in setting.served.stocks:
+        return f"eligible: this model does not count {service.eligible}."
+    if change.traits and change.product == ORAL and setting.served.groups_on_prep:
+        return "effectiveness would also change today's users. Set the prior prep_effectiveness."
+    return ""
+
+
+def _conflicts(members: Sequence[Programme]) -> Iterator[str]:
+    for first, second in combinations(members, 2):
+        a, b = first.change, second.change
+        is_same = (a.lever, a.product) == (b.lever, b.product) and first.service.delivered
+        if first.written.name == second.written.name:
+            yield f"{second.where}: another programme is named {first.written.name!r}."
+        elif is_same and a.groups & b.groups and (not (a.ages and b.ages) or a.ages & b.ages):
+            yield (
+                f"{second.where}: {first.written.name!r} already gives some of these people "
+                f"{a.lever.name}. Name populations or ages that do not overlap."
+            )
