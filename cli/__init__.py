@@ -4,10 +4,12 @@ import click
 from hivmod.cli import (
     adjust_prevalence,
     check,
+    cost,
     fit,
     init,
     life_table,
     listing,
+    optimise,
     report,
     run,
     sample,
@@ -19,7 +21,7 @@ from hivmod.cli import (
 )
 
 _COMMANDS = (
-    *(run, sample, fit, scenario, report, simulate, total),
+    *(run, sample, fit, scenario, cost, optimise, report, simulate, total),
     *(listing, init, check, status, submit, life_table, adjust_prevalence),
 )
 

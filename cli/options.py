@@ -15,6 +15,12 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Da
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 quiet = click.option("--quiet", is_flag=True, help="Print nothing but errors and problems.")
 strict = click.option("--strict", is_flag=True, help="Exit 4 if the verdict is a problem.")
+discount = click.option(
+    "--discount", metavar="RATE", help="A year, of costs and DALYs.  [default: 0.03]"
+)
+health = click.option(
+    "--health", metavar="FILE", help="Disability weights or a life table of your own."
+)
 
 SAMPLE_METHODS = ("lhs", "adaptive")
 FIT_METHODS = ("top", "resample", "smc", "hmc", "imis", "laplace")

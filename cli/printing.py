@@ -24,6 +24,10 @@ def line(text: str = "") -> None:
     print(printable(text))
 
 
+def paragraph(text: str) -> None:
+    line(textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int = 99) -> None:
     from rich.box import SIMPLE_HEAD
     from rich.console import Console

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hivmod.stages.common.context import Context
+    from hivmod.stages.common.economic import Findings
     from hivmod.verdict.checks import Verdict
 
 _MOST_LINES = 200
@@ -65,6 +66,11 @@ def records(frame: pd.DataFrame) -> Any:
     """A table's rows for JSON, which has no NaN or infinity."""
     known = frame.notna() & ~frame.isin([float("inf"), -float("inf")])
     return frame.astype(object).where(known, None).to_dict("records")
+
+
+def findings_as_json(run: str, title: str, found: Findings) -> dict[str, Any]:
+    tables = {x[:-4]: records(table) for x, table in found.tables.items() if x.endswith(".csv")}
+    return {"run": run, **found.terms, "title": title, **tables, **found.verdict.fields}
 
 
 @contextmanager

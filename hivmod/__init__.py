@@ -5,14 +5,27 @@ from typing import TYPE_CHECKING, Any
 from hivmod.errors import HivmodError, IncompleteError, InputError, NoFitError
 
 if TYPE_CHECKING:
-    from hivmod.api import fit, run, sample, scenario, simulate, to_arviz, total, write_report
+    from hivmod.api import (
+        cost,
+        fit,
+        optimise,
+        run,
+        sample,
+        scenario,
+        simulate,
+        to_arviz,
+        total,
+        write_report,
+    )
 
 __all__ = [
     "HivmodError",
     "IncompleteError",
     "InputError",
     "NoFitError",
+    "cost",
     "fit",
+    "optimise",
     "run",
     "sample",
     "scenario",

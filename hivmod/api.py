@@ -1,6 +1,6 @@
 """The stages as functions. They do what the commands of the same names do, and return tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from hivmod.batch.workers import Workers
 from hivmod.errors import InputError
 from hivmod.inputs.settings import load_setting
 from hivmod.reading.files import InputFile
+from hivmod.stages import cost as cost_stage
 from hivmod.stages import fit as fit_stage
+from hivmod.stages import optimise as optimise_stage
 from hivmod.stages import report as report_stage
 from hivmod.stages import run as run_stage
 from hivmod.stages import sample as sample_stage
@@ -19,6 +21,7 @@ from hivmod.stages import scenario as scenario_stage
 from hivmod.stages import simulate as simulate_stage
 from hivmod.stages import total as total_stage
 from hivmod.stages.common.context import Context
+from hivmod.stages.common.economic import Findings
 from hivmod.stages.common.judging import repeat_problems
 from hivmod.stages.common.opening import Request, choose_folder, given, opened, reopened
 from hivmod.stages.update import fit_or_update
@@ -112,6 +115,58 @@ def scenario(
     return _judged(impacts.table, impacts.verdict)
 
 
+def cost(
+    run: str | Path,
+    scenarios: str | Path | Sequence[str | Path] = (),
+    *,
+    costs: str | Path,
+    discount: float | str | None = None,
+    end: int | None = None,
+    threshold: float | str | None = None,
+    health: str | Path | None = None,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Returns the summary, with its terms and the verdict in its `attrs`."""
+    chosen, context = _listed(scenarios), Context(Workers(jobs))
+    with reopened(folder := RunFolder(run), chosen) as setting:
+        found = cost_stage.cost(
+            folder, setting, chosen, context, costs, discount, end, health, threshold
+        )
+    return _with_terms(found, "summary.csv")
+
+
+def optimise(
+    run: str | Path,
+    programmes: str | Path,
+    budget: float | str | Iterable[float | str],
+    *,
+    minimise: str = "dalys",
+    draws: int = 100,
+    discount: float | str | None = None,
+    health: str | Path | None = None,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Returns the allocations, with their `gains`, terms and the verdict in its `attrs`."""
+    budgets = (
+        list(budget) if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
+    )
+    with Workers(jobs) as workers, reopened(folder := RunFolder(run)) as setting:
+        found = optimise_stage.optimise(
+            folder,
+            setting,
+            programmes,
+            budgets,
+            Context(workers),
+            minimise,
+            draws,
+            discount,
+            health,
+        )
+    table = _with_terms(found, "allocation.csv")
+    table.attrs["gains"] = found.tables["gains.csv"].to_dict("records")
+    return table
+
+
 def simulate(
     setting: str | Path,
     parameters: pd.DataFrame | str | Path,
@@ -165,6 +220,11 @@ def _judged(table: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
     repeat_problems(verdict)
     table.attrs |= verdict.fields
     return table
+
+
+def _with_terms(found: Findings, name: str) -> pd.DataFrame:
+    found.tables[name].attrs = dict(found.terms)
+    return _judged(found.tables[name], found.verdict)
 
 
 def _listed(scenarios: str | Path | Sequence[str | Path]) -> Sequence[str | Path]:

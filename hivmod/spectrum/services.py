@@ -23,7 +23,8 @@ _PREP_ROWS = {
     "women_intermediate": 13,
     "fsw": 14,
 }
-_CIRCUMCISION_ID = "26"
+_CIRCUMCISION_ID, _ART_ID = "26", "33"
+_COST_IDS = {"test": "17", "circumcision": "23", "oral_prep_year": "24"}
 
 
 def by_year(cells: list[str], first_year: int) -> ByYear:
@@ -106,6 +107,22 @@ def prep(file: InputFile) -> dict[str, ByYear]:
         return {}
     found = {group: _shares(rn.cells(tag, row), file) for group, row in _PREP_ROWS.items()}
     return {group: shares for group, shares in found.items() if any(shares.values())}
+
+
+def unit_costs(file: InputFile, year: int) -> dict[str, float]:
+    """From Goals's inputs, those that it has for the year. Spectrum writes 0 for a missing one."""
+    first = read_estimates(file).years[0]
+
+    def value(tag: str, number: str) -> float:
+        rows = rn.block(tag) if (rn := _goals(file, tag)) else ()
+        own = (by_year(row[4:], first) for row in rows if row[3:4] == [number])
+        return next(own, {}).get(year, 0.0)
+
+    found = {item: value("UnitCosts MV", number) for item, number in _COST_IDS.items()}
+    # Its cost is in many parts, which Goals has added up.
+    if treated := value("NumberPeopleReached MV", _ART_ID):
+        found["art_year"] = value("ResourcesRequired MV", _ART_ID) / treated
+    return {item: cost for item, cost in found.items() if cost}
 
 
 def latest_year(file: InputFile, until: int) -> int | None:

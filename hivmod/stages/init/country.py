@@ -1,17 +1,20 @@
 """A setting of the country model, from a Spectrum file and any downloads."""
 
+import tomllib
 from dataclasses import replace
 from datetime import date
 
 from hivmod.errors import InputError
 from hivmod.inputs.downloads import country_named, read_dhs, read_key_populations
-from hivmod.models.country import source
-from hivmod.models.country.inputs import PARAMETERS
+from hivmod.models.country import Country, source
+from hivmod.models.country.inputs import PARAMETERS, CountryData
+from hivmod.models.services.served import Served
 from hivmod.reading.files import InputFile
 from hivmod.spectrum import services
 from hivmod.spectrum.estimates import read_estimates
 from hivmod.spectrum.services import ByYear
 from hivmod.stages.init import country_curves, country_groups, country_targets
+from hivmod.stages.init.costs import add_costs
 from hivmod.stages.init.draft import Draft, targets_csv, template, with_meanings
 
 _MOST_ADVICE = 4
@@ -96,4 +99,6 @@ def from_country(
             for x in ("self-test-scale-up", "disruption")
         },
     }
+    model = Served(Country(CountryData.model_validate(tomllib.loads(setting)["data"])))
+    add_costs(draft, model, start, spectrum, year + 1)
     return draft

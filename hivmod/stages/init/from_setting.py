@@ -1,6 +1,7 @@
 """A copy of another setting, with its own targets or a Spectrum file's."""
 
 import re
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.reading.files import InputFile
 from hivmod.spectrum.estimates import read_estimates
+from hivmod.stages.init.costs import add_costs
 from hivmod.stages.init.draft import Draft, illustration, targets_csv, template, toml, with_meanings
 from hivmod.stages.init.placeholders import placeholder_targets
 from hivmod.store.inputs import stored_name, toml_bytes
@@ -64,6 +66,8 @@ def from_setting(
         **{f"{x.name}.toml": toml_bytes(x.content) for x in own},
         "scenario.toml": illustration(lever, setting.years),
     }
+    year = read_estimates(spectrum).last_data_year + 1 if spectrum else 0
+    add_costs(draft, setting.served, min(date.today().year + 1, setting.years[-1]), spectrum, year)
     return draft
 
 

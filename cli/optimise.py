@@ -1,0 +1,60 @@
+from typing import Any
+
+import click
+from hivmod.cli import options, printing_costs
+from hivmod.cli.session import findings_as_json, session
+
+
+@click.command("optimise")
+@click.argument("run")
+@click.argument("programmes", metavar="PROGRAMMES.toml")
+@click.option(
+    "--budget",
+    multiple=True,
+    required=True,
+    metavar="AMOUNT",
+    help="A year: 5M, or 80% of today's, or a range such as 80%..120%. It can be repeated.",
+)
+@click.option(
+    "--minimise",
+    type=click.Choice(("dalys", "infections", "deaths")),
+    default="dalys",
+    help="[default: dalys]",
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(1),
+    default=100,
+    metavar="N",
+    help="To search on; as many others judge the result.  [default: 100]",
+)
+@options.discount
+@options.health
+@options.jobs
+@options.strict
+@options.as_json
+@options.quiet
+def command(
+    run: str,
+    programmes: str,
+    budget: tuple[str, ...],
+    jobs: int | None,
+    strict: bool,
+    as_json: bool,
+    quiet: bool,
+    **terms: Any,
+) -> None:
+    """Share a budget among programmes, for the best health over the posterior.
+
+    Write `illustrative` in place of the file for the bundled example.
+    """
+    with session(as_json, quiet) as here:
+        from hivmod.stages.common.opening import reopened
+        from hivmod.stages.optimise import optimise
+        from hivmod.store.folder import RunFolder
+
+        with reopened(folder := RunFolder(run)) as setting:
+            found = optimise(folder, setting, programmes, budget, here.context(jobs), **terms)
+        if here.result(findings_as_json(str(folder), setting.title, found)):
+            printing_costs.allocations(setting, found, folder)
+        here.conclude(found.verdict, strict)
