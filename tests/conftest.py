@@ -1,10 +1,11 @@
 import os
+import shutil
 import sys
 from functools import cache
 from pathlib import Path
 
 import pytest
-from helpers import hivmod, write_sis
+from helpers import hivmod, write_cascade, write_sis
 from hypothesis import settings
 
 from hivmod.inputs.settings import load_setting
@@ -73,3 +74,16 @@ def fitted(sis):
     hivmod("sample", sis, "--out", "run")
     hivmod("fit", "run")
     return Path("run")
+
+
+@pytest.fixture(scope="session")
+def _cascade_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cascade")
+    hivmod("run", write_cascade(folder), "--out", folder / "run")
+    return folder / "run"
+
+
+@pytest.fixture
+def cascade(_cascade_run):
+    """A finished run of the model in plugin/, which has testing and ART."""
+    return Path(shutil.copytree(_cascade_run, "run"))

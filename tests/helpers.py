@@ -57,6 +57,28 @@ def write_sis(folder):
     return folder / "setting.toml"
 
 
+def write_cascade(folder):
+    write(
+        folder / "targets.csv", "indicator,population,year,lower,upper\nprevalence,all,2021,0,0.5"
+    )
+    return write(
+        folder / "setting.toml",
+        """format = 1
+        model = "cascade"
+        targets = "targets.csv"
+        first_year = 2020
+        last_year = 2039
+        sample = { method = "lhs", draws = 24 }
+        fit = { method = "top", keep = 24 }
+        [priors]
+        beta.uniform = [0.3, 0.6]
+        death.uniform = [0.05, 0.1]
+        test.uniform = [0.1, 0.2]
+        start.uniform = [0.5, 1]
+        stop.uniform = [0.1, 0.2]""",
+    )
+
+
 def logistic(beta, years, seed=0.01, mortality=0.1):
     """The example model's prevalence."""
     growth = beta - mortality
