@@ -110,6 +110,12 @@ def compact(value: float, _: Any = None) -> str:
     return f"{round(value, 9):.6g}"
 
 
+def amounts(*axes: Any) -> None:
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(compact))
+
+
 def over_time(axes: Any, first: float, last: float, from_zero: bool = True) -> None:
     axes.set_xlim(first, max(last, first + 1))
     if from_zero:

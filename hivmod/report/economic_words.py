@@ -1,7 +1,7 @@
 """Costs and allocations in words and rounded numbers, for the terminal and the page alike."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -41,6 +41,14 @@ def ratio_text(row: Any, effect: str = "daly") -> str:
     if reading == decisions.SAVES_AND_HARMS and effect == "daly":
         return f"saves {amount(row.saving_per_daly_lost)} for each lost"
     return reading
+
+
+def money_label(terms: Mapping[str, Any]) -> str:
+    return f"{terms['currency'] or 'no stated currency'}{', illustrative' * terms['illustrative']}"
+
+
+def names(scenarios: Iterable[str], terms: Mapping[str, Any]) -> list[str]:
+    return ["No change" if x == "baseline" else terms["titles"].get(x) or x for x in scenarios]
 
 
 def terms_text(terms: Mapping[str, Any]) -> Iterator[str]:

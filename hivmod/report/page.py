@@ -9,7 +9,14 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from hivmod.report import beside, drawing, fit_figures, scenario_figures
+from hivmod.report import (
+    beside,
+    drawing,
+    economic_figures,
+    economic_words,
+    fit_figures,
+    scenario_figures,
+)
 from hivmod.report.drawing import Picture
 from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import (
@@ -37,6 +44,7 @@ def sections(results: Results) -> list[str]:
         "parameters",
         *scenarios,
         *["attribution"] * bool(results.attribution),
+        *(stage for stage, found in results.economics.items() if found),
     ]
 
 
@@ -50,6 +58,11 @@ def draw(results: Results, section: str) -> list[Picture]:
             return list(fit_figures.epidemic(results))
         if section == "care":
             return [*fit_figures.cascade(results), *fit_figures.life_table(results)]
+        if found := results.economics.get(section):
+            is_cost = section == "cost"
+            return list(
+                (economic_figures.costs if is_cost else economic_figures.allocations)(found)
+            )
         if section == "parameters":
             return list(fit_figures.priors(results))
         if section == "attribution" and results.attribution:
@@ -209,4 +222,5 @@ def render(
         pictures=pictures,
         fit_sentences=fit_sentences(results.summary),
         commands=commands,
+        words=economic_words,
     )

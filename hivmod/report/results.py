@@ -44,6 +44,15 @@ class ScenarioResults:
 
 
 @dataclass(frozen=True)
+class Economics:
+    """What `cost` or `optimise` found."""
+
+    terms: dict[str, Any]
+    # By their files' stems.
+    tables: dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
 class Results:
     setting: Setting
     record: dict[str, Any]
@@ -57,6 +66,8 @@ class Results:
     # Another model's estimates, if the fit was made from them; and who is infected, beside them.
     reference: Reference | None
     infection_shares: pd.DataFrame
+    # By command; None where the fit has changed since.
+    economics: dict[str, Economics | None]
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasLifeTable, HasReference
-from hivmod.report.results import KIND, Results, ScenarioResults
+from hivmod.report.results import KIND, Economics, Results, ScenarioResults
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_sources
 from hivmod.stages.common.fit_options import USED_BY
@@ -30,7 +30,7 @@ from hivmod.stages.scenario import baseline_kinds, refresh
 from hivmod.stages.scenario import scenario as replay_scenarios
 from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder, last_fit
-from hivmod.store.tables import write_table
+from hivmod.store.tables import read_written, write_table
 
 _ATTRIBUTION_DRAWS = 100
 
@@ -118,8 +118,28 @@ def _results(
             reference, values, setting.model.all_ages, weights, setting.results.interval
         )
     return Results(
-        setting, record, posterior, baseline, scenarios, attribution, life_table, reference, shares
+        setting,
+        record,
+        posterior,
+        baseline,
+        scenarios,
+        attribution,
+        life_table,
+        reference,
+        shares,
+        {
+            stage: _economics(folder, record["stages"][stage]) if state == freshness.DONE else None
+            for stage, state in freshness.economics_states(folder, record).items()
+        },
     )
+
+
+def _economics(folder: RunFolder, entry: dict[str, Any]) -> Economics:
+    paths, texts = (
+        (folder.economics / x for x in entry["tables"]),
+        ("scenario", "comparator", "programme"),
+    )
+    return Economics(entry["terms"], {path.stem: read_written(path, texts) for path in paths})
 
 
 def _remarks(folder: RunFolder, setting: Setting, name: str, entry: dict[str, Any]) -> list[str]:

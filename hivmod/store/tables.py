@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from hivmod.atomic import replacing
 from hivmod.errors import InputError
-from hivmod.spreadsheets import inert
+from hivmod.spreadsheets import inert, restored
 
 _ROWS_AT_ONCE = 2**19
 
@@ -31,6 +31,15 @@ def write_table(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> Non
         with temporary.open("w", encoding="utf-8", newline="") as file:
             for number, frame in enumerate(frames):
                 as_text(frame).to_csv(file, index=False, header=not number, lineterminator="\n")
+
+
+def read_written(path: Path, texts: Iterable[str]) -> pd.DataFrame:
+    """A table as it was given to `write_table`. The columns `texts` may hold users' text."""
+    if path.suffix == ".parquet":
+        return pd.read_parquet(path)
+    own = dict.fromkeys(texts, restored)
+    table = pd.read_csv(path, converters=own)
+    return table.astype({name: str for name in own if name in table})
 
 
 def _write_parquet(path: Path, frames: Iterable[pd.DataFrame]) -> None:

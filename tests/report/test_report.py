@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from helpers import edit, hivmod, write
+from helpers import change, edit, hivmod, write
 
 from hivmod.report.wording import estimate_text, period_label
 
@@ -73,3 +73,25 @@ def test_periods():
         "2020",
         "1 year from 1 April 2020",
     ]
+
+
+def test_costs_and_allocations_are_shown_until_the_fit_changes(cascade):
+    write("=s.toml", f'title = "{HOSTILE}"\n' + change("testing", 2025, factor=2))
+    write("007.toml", change("prep", 2025, to=0.1))
+    programme = f'name = "={HOSTILE}"\nlever = "testing"\nunit_cost = 5\nsaturation = 1'
+    write("p.toml", f"format = 1\nstart = 2025\n[[programme]]\n{programme}")
+    hivmod("cost", "run", "=s.toml", "007.toml", "--costs", "illustrative")
+    hivmod("optimise", "run", "p.toml", "--budget", "150%", "--jobs", 1)
+    hivmod("report", "run")
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    assert f">={html.escape(HOSTILE)}<" in page
+    assert "<script" not in page
+    assert ">007<" in page
+    for name in ("cost-effectiveness-1", "acceptability-1"):
+        assert "illustrative" in Path(f"run/report/{name}.svg").read_text(encoding="utf-8")
+    assert "Best use of" in Path("run/report/allocation.svg").read_text(encoding="utf-8")
+    hivmod("fit", "run", "--keep", 10)
+    hivmod("report", "run")
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    assert "Run hivmod cost again" in page
+    assert "DALYs averted" not in page
