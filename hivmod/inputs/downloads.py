@@ -1,6 +1,7 @@
 """Public estimates as downloaded: the DHS Program's API, and the key-population workbook."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -48,13 +49,31 @@ def country_named(code: str) -> tuple[str, str] | None:
     return (found.alpha_3, getattr(found, "common_name", found.name)) if found else None
 
 
+def _is_called(iso3: str, name: str) -> bool:
+    """In any order of words: the DHS Program writes Congo Democratic Republic."""
+    import pycountry
+
+    def words(text: str) -> set[str]:
+        return set(re.findall("[a-z]+", key(text))) - {"the", "of"}
+
+    country = pycountry.countries.get(alpha_3=iso3)
+    own = (getattr(country, x, iso3) for x in ("name", "common_name", "official_name"))
+    return words(name) in map(words, own)
+
+
 def _of_country(table: Table, iso3: str | None) -> list[Row]:
     """With no country to go by, the table must hold only one."""
     if "iso3" not in table.columns:
-        named = sorted({row.text("countryname") for row in table.rows})
-        if len(named) > 1:
+        named = sorted({row.text("countryname") for row in table.rows} - {""})
+        own = [x for x in named if iso3 is None or _is_called(iso3, x)]
+        if len(own) > 1:
             raise InputError(f"{table.name}: holds several countries: {', '.join(named)}.")
-        return table.rows
+        if named and not own:
+            raise InputError(
+                f"{table.name}: is for {', '.join(named)}, but the Spectrum file is for {iso3}. If "
+                "they are the same place, add a column ISO3."
+            )
+        return [row for row in table.rows if row.text("countryname") in (*own, "")]
     codes = sorted({row.text("iso3").upper() for row in table.rows} - {""})
     if iso3 is None and len(codes) > 1:
         raise InputError(f"{table.name}: holds several countries: {', '.join(codes)}. Keep one.")
@@ -102,7 +121,11 @@ def read_dhs(file: InputFile, iso3: str | None) -> Surveys:
         # Not used, and named only so that they are not taken for misspellings.
         *("denominatorweighted", "characteristicid", "indicator", "surveytype"),
     )
-    table = read_table(_as_table(file), ("indicatorid", "value", "surveyyear"), optional)
+    try:
+        table = read_table(_as_table(file), ("indicatorid", "value", "surveyyear"), optional)
+    except InputError as error:
+        advice = "--surveys takes a download of the DHS API. Your own surveys go in targets.csv."
+        raise InputError(*error.problems, advice) from None
     rows, unused = _of_country(table, iso3), Counter[str]()
     targets: dict[tuple[str, ...], Target] = {}
     men: dict[tuple[str, int], float] = {}

@@ -38,7 +38,7 @@ def figures(results: Results) -> Iterator[Picture]:
         drawing.title(axes, label, results.label(kind[1]))
         drawing.over_time(axes, results.setting.years[0], last)
     drawing.legend(figure, handles, ["This model", reference.name, "Its own projection"])
-    caption = f"The fit beside {reference.name}'s curves. The data end at the upright line."
+    caption = f"The fit beside {reference.name}'s curves. The file's data end at the upright line."
     yield drawing.picture("reference", caption, figure)
 
 

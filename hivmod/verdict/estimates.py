@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainc, ndtr
@@ -118,7 +118,7 @@ def estimates(fit: Fitted) -> Iterator[Check]:
     if fitted := [x for x in rows if x.target.fitted]:
         yield _fit_to_data(fit, fitted)
     if spreads := fit.summary.get("survey_error"):
-        yield _between_surveys(spreads)
+        yield _between_surveys(fit, spreads, fitted)
     if others := [x for x in rows if not x.target.fitted]:
         yield _not_fitted(fit, others)
     bounded = [x for x in fit.setting.targets if not x.fitted and x.estimate is None]
@@ -195,19 +195,26 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
             topic,
             NOTE,
             f"{counted} The farthest: {_named(fit, outside or far)}. The data may differ by more "
-            "than they claim, or the model cannot follow them. Treat results for those groups "
-            f"with care; {remedy}.",
+            "than they claim, or the model cannot follow them. Treat results with care, above "
+            f"all for those groups; {remedy}.",
         )
     return Check(topic, OK, counted)
 
 
-def _between_surveys(spreads: Mapping[str, Mapping[str, float]]) -> Check:
+def _between_surveys(
+    fit: Fitted, spreads: Mapping[str, Mapping[str, float]], rows: list[_Compared]
+) -> Check:
     kinds = sorted(spreads, key=lambda kind: -spreads[kind]["median"])
     factors = [math.exp(spreads[kind]["median"]) for kind in kinds]
     named = listed([f"{x:.2f} for {kind}" for x, kind in zip(factors, kinds, strict=True)])
     finding = f"Beyond sampling error, surveys' odds are typically off by a factor of {named}."
+    surveys = [
+        replace(x, extra_variance=0 * x.extra_variance) for x in rows if x.extra_variance.any()
+    ]
+    if excused := _worst_first([x for x in surveys if x.is_off(FAR, len(surveys))]):
+        finding += f" Only that allows for: {_named(fit, excused)}."
     if factors[0] < WIDE:
-        return Check("Error between surveys", OK, finding)
+        return Check("Error between surveys", NOTE if excused else OK, finding)
     if factors[0] >= IGNORED:
         advice = (
             "The fit all but ignores the first kind. Check those rows, and the priors and other "

@@ -52,5 +52,5 @@ class Fitted:
 
 def value_text(setting: Setting, target: Target, value: float) -> str:
     if setting.model.indicators[target.indicator].is_share:
-        return f"{100 * value:.3g}%"
+        return f"{100 * value:.{5 if 0.9995 <= value < 1 else 3}g}%"
     return f"{float(f'{value:.3g}'):,.0f}" if value >= 100 else f"{value:.3g}"

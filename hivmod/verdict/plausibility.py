@@ -33,18 +33,28 @@ def typical(target: Target) -> float:
     return target.estimate or (statistics.mean(limits) if limits else 0.0)
 
 
-def unit_hint(setting: Setting, target: Target, expected: float) -> str:
-    """The unit that would bring the row near what is expected, if it is far from it."""
+def unit_hint(
+    setting: Setting, target: Target, expected: float, others: Sequence[float] = ()
+) -> str:
+    """The units that would bring the row near what is expected, if it is far from it. With
+    `others` that it might as well be, near any of those."""
     value, indicator = typical(target), setting.model.indicators[target.indicator]
     if not (value > 0 and expected > 0) or 1 / _FAR < value / expected < _FAR:
         return ""
     kind = "share" if indicator.is_share else "rate" if indicator.denominator else "count"
-    slips = {power: f"is its unit {name}?" for power, name in _SLIPS[kind].items()}
-    slips = {} if target.has_unit else slips
-    slips |= {2: "was it divided by 100 once too often?"} if kind != "count" else {}
-    gaps = {power: abs(math.log(value * 10.0**power / expected)) for power in slips}
-    best = min(gaps, key=gaps.__getitem__, default=None)
-    return slips[best] if best is not None and gaps[best] < math.log(_NEAR) else ""
+    units = {} if target.has_unit else _SLIPS[kind]
+
+    def nearest(aim: float) -> int | None:
+        powers = [*units, *[2] * (kind != "count")]
+        gaps = {x: abs(math.log(value * 10.0**x / aim)) for x in powers}
+        return min(
+            (x for x in gaps if gaps[x] < math.log(_NEAR)), key=gaps.__getitem__, default=None
+        )
+
+    found = {nearest(x) for x in (expected, *others) if x > 0}
+    if named := [name for power, name in units.items() if power in found]:
+        return f"is its unit {', or '.join(named)}?"
+    return "was it divided by 100 once too often?" if 2 in found else ""
 
 
 def slips_of_unit(problem: Problem, values: Floats) -> Iterator[str]:
@@ -56,8 +66,8 @@ def slips_of_unit(problem: Problem, values: Floats) -> Iterator[str]:
             continue
         low, usual, high = np.quantile(own, [0.01, 0.5, 0.99])
         is_beyond = not low / _NEAR <= typical(target) <= high * _NEAR
-        if is_beyond and (hint := unit_hint(setting, target, usual)):
-            yield f"{target.place}: {typical(target):g} is far from the model's {usual:.3g}; {hint}"
+        if is_beyond and (hint := unit_hint(setting, target, usual, [high])):
+            yield f"{target.place}: {typical(target):g} is far from the priors' {usual:.3g}; {hint}"
 
 
 def implausible(setting: Setting) -> Iterator[tuple[str, str]]:

@@ -1,8 +1,10 @@
 """Every check, in the order in which a reader wants them."""
 
+from datetime import date
+
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasDoubts
-from hivmod.verdict import ignored, limits, plausibility, priors
+from hivmod.verdict import ignored, limits, plausibility, priors, rows
 from hivmod.verdict.checks import OK, PROBLEM, Check, Verdict
 from hivmod.verdict.computation import computation
 from hivmod.verdict.estimates import estimates
@@ -18,6 +20,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
         *ignored.by_update(summary.get("update", {})),
         *ignored.by_row(setting),
         *plausibility.units(setting),
+        *rows.doubtful(setting),
         *limits.placeholders(setting),
         *limits.piles(fit),
         *_own(setting),
@@ -52,7 +55,12 @@ def forewarnings(setting: Setting, fits: int | None = None) -> list[str]:
     """What can be said before anything has run."""
     found = [
         *ignored.by_method(setting, setting.fit.method, setting.fit.keep, fits),
+        *rows.doubtful(setting),
         *limits.placeholders(setting),
         *(check for check in _own(setting) if check.grade != OK),
     ]
-    return [x.finding for x in found] + [x for _, x in plausibility.implausible(setting)]
+    return [
+        *(x.finding for x in found),
+        *(x for _, x in plausibility.implausible(setting)),
+        *rows.in_the_future(setting, date.today().year),
+    ]

@@ -184,3 +184,46 @@ def test_options_that_would_do_nothing_are_refused():
     )
     assert "hivmod init DIR --from country" in refusal("run", "country")
     assert "self_tests" in [x["name"] for x in as_json("list", "country")["levers"]]
+
+
+@pytest.mark.parametrize(
+    ("code", "own", "other"),
+    [
+        (180, "Congo Democratic Republic", "Congo"),
+        (562, "Niger", "Nigeria"),
+        (384, "Cote d'Ivoire", "Mali"),
+    ],
+)
+def test_a_download_without_codes_must_name_the_files_country(code, own, other):
+    spectrum(code)
+    head = "CountryName,Value,SurveyYear,IndicatorId,DenominatorUnweighted\n"
+    write("dhs.csv", f"{head}{other},2.5,2014,HA_HIVP_W_HIV,900")
+    assert f"is for {other}, but" in refusal(*INIT, "--surveys", "dhs.csv")
+    write("dhs.csv", f"{head}{other},2.5,2014,HA_HIVP_W_HIV,900\n{own},1.5,2014,HA_HIVP_W_HIV,900")
+    hivmod(*INIT, "--surveys", "dhs.csv")
+    assert targets()["prevalence women 15-49 2014"].estimate == 0.015
+
+
+def test_rows_that_would_mislead_the_fit_are_named():
+    spectrum()
+    write("kp.csv", "iso3,kp,indicator,median,lower,upper\nZMB,FSW,art_coverage,0.9996,0.9971,1")
+    assert "99.96% of FSW" in as_json(*INIT, "--key-populations", "kp.csv")["warnings"][0]
+    rows = [x for x in load_setting("x").targets if x.indicator == "on_art"]
+    assert [x.estimate for x in rows if x.fitted] == [0.8]
+    own = pd.DataFrame(
+        [
+            ("on_art", "msm", 2020, 0.99),
+            ("incidence", "fsw", 2015, 0.03),
+            ("prevalence", "men", 2033, 0.052),
+        ],
+        columns=["indicator", "population", "year", "estimate"],
+    ).assign(
+        age="15-49",
+        ci_low=lambda x: 0.9 * x["estimate"],
+        ci_high=lambda x: 1.005 * x["estimate"],
+        likelihood="yes",
+    )
+    pd.concat([pd.read_csv("x/targets.csv"), own]).to_csv("x/targets.csv", index=False)
+    said = " ".join(as_json("check", "x", "--draws", 0)["warnings"])
+    for cause in ("Over 97% on ART", "still fitted beside your own", "dated in the future"):
+        assert cause in said

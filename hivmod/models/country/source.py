@@ -115,8 +115,8 @@ def reference(spectrum: InputFile, last_data_year: int, all_ages: str) -> Refere
     year, source, shares = stated or (last_data_year, "", {})
     projection = (
         f"After {last_data_year}, rates of testing, ART and sexual contact keep their last levels, "
-        "give or take a random walk. Coverage can therefore go on rising, but the file's own plans "
-        f"for it are not used. Births and other deaths follow the file to {file.years[-1]}, and "
-        "then stay as in that year."
+        "give or take a random walk, which any later rows steer. Coverage can therefore go on "
+        "rising, but the file's own plans for it are not used. Births and other deaths follow the "
+        f"file to {file.years[-1]}, and then stay as in that year."
     )
     return Reference("Spectrum", last_data_year, values, shares, year, source, projection)

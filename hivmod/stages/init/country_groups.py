@@ -14,6 +14,7 @@ from hivmod.spectrum import groups
 from hivmod.spectrum.estimates import Estimates, read_estimates
 from hivmod.stages.init.country_targets import count_row, share_row
 from hivmod.stages.init.draft import Draft
+from hivmod.verdict.rows import NOT_MEASURED, is_near_full
 
 # Logit prevalence on that of all adults, over the workbook's countries: intercept, slope and sd.
 _REGRESSION = {"fsw": (0.78, 0.61, 0.45), "msm": (-0.93, 0.28, 0.5)}
@@ -32,6 +33,12 @@ def key_populations(
     for x in (*workbook, *own, *_regressed(file, last)):
         kind = "size" if x.indicator in ("population", "group_share") else x.indicator, x.population
         is_first = kind not in fitted and x.last_year <= newest
+        if is_first and is_near_full(x):
+            is_first = False
+            draft.warnings.append(
+                f"{x.source} puts {x.estimate:.2%} of {x.population.upper()} with HIV on ART. That "
+                "would pull everyone's coverage up with it, so it is only compared with."
+            )
         if is_first:
             fitted[kind] = x.source
         if is_first or x in (*workbook, *own):
@@ -74,7 +81,7 @@ def _usual_incidence(file: Estimates, last: int) -> Iterator[Target]:
             row = count_row(
                 ("incidence", "fsw", "15-49"), year, usual, _INCIDENCE, "Jones et al. 2024"
             )
-            yield replace(row, note=f"Not measured here: assumed to be {ratio:.1f} times women's.")
+            yield replace(row, note=f"{NOT_MEASURED}: assumed to be {ratio:.1f} times women's.")
 
 
 def _key_populations_in(spectrum: InputFile) -> Iterator[Target]:

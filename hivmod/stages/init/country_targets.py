@@ -13,6 +13,7 @@ from hivmod.reading.files import InputFile
 from hivmod.spectrum import groups, services
 from hivmod.spectrum.estimates import Estimates, read_estimates
 from hivmod.stages.init.draft import Draft
+from hivmod.verdict.rows import IN_THE_FILE
 
 ADULTS, SEXES = f"{AGES[0][0]}-{AGES[-1][1]}", ("women", "men")
 ASSUMED = "The interval is assumed."
@@ -99,7 +100,7 @@ def household_surveys(draft: Draft, spectrum: InputFile) -> list[Target]:
     found = [
         Target(
             *("prevalence", x.sex, "15-49", x.year, x.year, False, round(x.prevalence, 5)),
-            source=f"{x.name or 'Survey'}, in the Spectrum file",
+            source=f"{x.name or 'Survey'}, {IN_THE_FILE}",
             note="n is the effective size." if x.n else "",
             size=round(x.n) or None,
         )

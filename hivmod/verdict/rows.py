@@ -1,0 +1,43 @@
+"""Rows that are well formed, but would mislead the fit."""
+
+from collections.abc import Iterator
+
+from hivmod.inputs.settings import Setting
+from hivmod.models.evidence import Target
+from hivmod.verdict.checks import NOTE, Check, listed
+
+# How the notes of rows that `init` writes begin, or their sources end.
+NOT_MEASURED, IN_THE_FILE = "Not measured here", "in the Spectrum file"
+_NEAR_FULL = 0.97
+
+
+def is_near_full(row: Target) -> bool:
+    return row.indicator == "on_art" and (row.estimate or 0) > _NEAR_FULL
+
+
+def doubtful(setting: Setting) -> Iterator[Check]:
+    fitted = [x for x in setting.targets if x.term]
+    measured = {(x.indicator, x.population) for x in fitted if not x.note.startswith(NOT_MEASURED)}
+    inside = {x.label for x in setting.targets if not x.fitted and x.source.endswith(IN_THE_FILE)}
+    found = {
+        "Over 97% on ART leaves almost nobody to stop treatment or to be found. It can pull the "
+        "whole population's coverage up, and shrink every impact many times over": [
+            x for x in fitted if is_near_full(x)
+        ],
+        "These assumed rows are still fitted beside your own; set their role to check": [
+            x
+            for x in fitted
+            if x.note.startswith(NOT_MEASURED) and (x.indicator, x.population) in measured
+        ],
+        "Spectrum's estimates already rest on a survey of that year, so it may count twice": [
+            x for x in fitted if x.label in inside
+        ],
+    }
+    for why, rows in found.items():
+        if rows:
+            yield Check("Doubtful rows", NOTE, f"{why}: {listed([x.place for x in rows], 3)}.")
+
+
+def in_the_future(setting: Setting, year: int) -> Iterator[str]:
+    if rows := [x.place for x in setting.targets if x.term and x.first_year > year]:
+        yield f"These estimates are dated in the future: {listed(rows, 3)}."
