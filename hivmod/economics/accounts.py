@@ -19,8 +19,8 @@ from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
 from hivmod.models.contract import Model
 
-# By the name of a scenario or of its file: the changes of each scenario that goes by it.
-Named = Mapping[str, Sequence[Sequence[Change]]]
+# By scenario: the name of its file.
+Files = Mapping[str, str]
 
 
 class Line(NamedTuple):
@@ -50,13 +50,13 @@ class Books:
         self,
         setting: Setting,
         scenarios: Sequence[Scenario],
-        named: Named,
+        files: Files,
         costs: Costs,
         health: Health,
         start: float,
     ) -> None:
         """They run to the last simulated year, so that any horizon can be read off them."""
-        model, self._named = setting.served, named
+        model, self._files = setting.served, files
         self.edges = year_edges(start, float(setting.years.stop))
         self._lines = _lines(model, costs)
         totals = [(x, "all", model.all_ages) for x in ("infections", "deaths")]
@@ -68,24 +68,23 @@ class Books:
         runs = [x.run(one.changes, self.edges) for x in batches]
         others = [x.run_again(one.comparator_changes, self.edges) for x in batches]
         own, other = (np.concatenate([x.readings for x in y], axis=2) for y in (runs, others))
-        extra = {
-            line: self._used(line, own, one.changes)
-            - self._used(line, other, one.comparator_changes)
-            for line in self._lines
-        }
+        theirs = {one.comparator: one.comparator_changes}
+        # A scenario that includes its comparator pays for that too.
+        ours = theirs if contains(one.changes, one.comparator_changes) else {}
+        ours = ours | dict.fromkeys((one.name, self._files[one.name]), one.changes)
+        extra = {x: self._used(x, own, ours) - self._used(x, other, theirs) for x in self._lines}
         counted = self.replayer.counted
         averted = {kind: counted(other, kind) - counted(own, kind) for kind in self._kinds}
         return Account(one, extra, averted, [x for run in runs for x in run.progress])
 
-    def _used(self, line: Line, readings: Floats, changes: Sequence[Change]) -> Floats:
+    def _used(self, line: Line, readings: Floats, paid: Mapping[str, Sequence[Change]]) -> Floats:
+        """`paid` has the changes that the run pays for, by the names that rows may give them."""
         lengths = np.diff(self.edges)[:, None]
         counts = [self.replayer.counted(readings, x) for x in self._lines[line]]
         used = np.sum(counts, axis=0) if counts else lengths * np.ones(readings.shape[2])
         if not (line.row and line.row.scenario):
             return used
-        # A run that includes the scenario pays for it too.
-        paid = (x for x in self._named.get(line.row.scenario, ()) if contains(changes, x))
-        spans = [(x.start, x.end) for x in next(paid, ())] or [(0.0, 0.0)]
+        spans = [(x.start, x.active_until) for x in paid.get(line.row.scenario, ())] or [(0.0, 0.0)]
         within = np.clip(self.edges, min(a for a, _ in spans), max(b for _, b in spans))
         return np.asarray(used * np.diff(within)[:, None] / lengths)
 

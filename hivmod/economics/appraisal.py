@@ -158,6 +158,7 @@ class Appraisal:
                     "scenario": account.scenario.name,
                     "item": line.item,
                     "population": line.row.population,
+                    "only_for": line.row.scenario,
                     "year": np.floor(self.edges[:-1]).astype(int),
                     "extra_amount": account.extra[line] @ self.weights,
                     "extra_cost": spent @ self.weights,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivmod.analysis.goals import Progress
 from hivmod.analysis.replay import Replay
 from hivmod.arrays import Floats
 from hivmod.engine.system import Series
@@ -81,6 +82,16 @@ class Funding:
         if spend == self.today:
             return self.coverage_today
         return self.curve.coverage(spend / self._price)
+
+    def unused(self, spend: float, progress: Sequence[Progress]) -> float:
+        """The mean spending on a coverage that the draws do not reach."""
+        gaps = [x.aim - x.reached for x in progress if x.goal == self.programme.change.goal]
+        if not gaps or spend <= self.today:
+            return 0.0
+        reached = self.coverage(spend) - float(np.maximum(np.hstack(gaps), 0).mean())
+        is_less = self.coverage_today < reached < self.coverage(spend)
+        useful = self._price * self.curve.units(reached) if is_less else spend
+        return spend - (useful if reached > self.coverage_today else self.today)
 
     def changes(self, spend: float, with_idle: bool) -> list[Document]:
         """With changes that do nothing, every allocation runs on the same compiled equations."""

@@ -68,6 +68,9 @@ class ChangeReader:
                 is_optional=written.lever.endswith("?"),
             )
             change = with_amount(with_product(change, rows), rows)
+            # Or a goal would go on holding coverage at the comparator's.
+            if not change.sets:
+                change = replace(change, end=change.active_until)
             if change.totals and not self._setting.results.counts:
                 raise ValueError(
                     "give a share, not a number: the population's size is arbitrary, as the "

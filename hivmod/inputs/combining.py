@@ -10,7 +10,13 @@ from hivmod.models.services.prep import ORAL
 
 # The levers that work by moving a coverage, and so can do little while a goal holds it.
 _THROUGH = {
-    "art_coverage": ("art_initiation", "art_dropout", "self_tests", "diagnosis_coverage"),
+    "art_coverage": (
+        "art_initiation",
+        "art_dropout",
+        "testing",
+        "self_tests",
+        "diagnosis_coverage",
+    ),
     "diagnosis_coverage": ("testing", "self_tests"),
 }
 
@@ -64,7 +70,7 @@ def doubts(changes: Sequence[Change]) -> Iterator[str]:
             if other.lever.name in _THROUGH[x.lever.name]
             and other.groups & x.groups
             and max(x.start, other.start) < min(x.end, other.end)
-            and not other.is_neutral
+            and not (other.is_neutral or other.is_optional)
             # More diagnoses are what lets a goal for ART be reached.
             and not (x.lever is ART_COVERAGE and x.to and other.goal)
         }

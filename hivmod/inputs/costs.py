@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 from pathlib import Path
 
 from hivmod.inputs import bundled
@@ -96,6 +96,7 @@ def read_costs(reference: str | Path, setting: Setting) -> Costs:
     table.problems += _conflicts(rows)
     currency = _currency(table)
     table.raise_problems()
+    table.warnings += _overruled(rows)
     if len(years) > 1:
         table.warnings.append(
             f"{table.name}: prices of {min(years)} to {max(years)} are added as they stand, with "
@@ -158,6 +159,13 @@ def _conflicts(rows: Sequence[UnitCost]) -> Iterator[str]:
                 f"{b.where}: {b.item} already has a cost for some of these people, in "
                 f"{a.where.rpartition(', ')[2]} ({a.population})."
             )
+
+
+def _overruled(rows: Sequence[UnitCost]) -> Iterator[str]:
+    for a, b in permutations((x for x in rows if not x.scenario), 2):
+        is_wider = a.groups < b.groups and set(ITEMS[b.item]) < set(ITEMS[a.item])
+        if is_wider and not any(x.item == b.item and a.groups <= x.groups < b.groups for x in rows):
+            yield f"{b.where}: {b.item} also applies to {a.population}, in place of their {a.item}."
 
 
 def _currency(table: Table) -> str:

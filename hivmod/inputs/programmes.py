@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -213,3 +213,10 @@ def _conflicts(members: Sequence[Programme]) -> Iterator[str]:
                 f"{second.where}: {first.written.name!r} already gives some of these people "
                 f"{a.lever.name}. Name populations or ages that do not overlap."
             )
+    on_prep = [x for x in members if x.change.lever is PREP]
+    for one in on_prep:
+        ages = one.change.ages or {age for x in on_prep for age in x.change.ages} or {0}
+        cells = product(one.change.groups, ages)
+        most = (sum(x.written.saturation for x in on_prep if x.change.who.has(*y)) for y in cells)
+        if max(most) > 1 + 1e-9:
+            yield f"{one.where}: PrEP's saturations add up to over 100% of some of these people."

@@ -71,6 +71,14 @@ class Change:
         return bool(self.to) and not self.is_added
 
     @property
+    def active_until(self) -> float:
+        """Its end; or the last date of its table, if from then on that gives or cuts nothing."""
+        if not self.plan or self.plan.dates[-1] <= self.start:
+            return self.end
+        is_over = self.plan.values[-1] * self.factor == (1 if self.to is None else 0)
+        return min(self.end, self.plan.dates[-1]) if is_over else self.end
+
+    @property
     def who(self) -> Who:
         return Who(tuple(sorted(self.groups)), tuple(sorted(self.ages)))
 

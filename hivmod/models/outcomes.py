@@ -22,6 +22,16 @@ class Outcome:
     # Whether it can be had for several places together.
     adds_up: bool = True
 
+    @property
+    def sign(self) -> int:
+        """1 if it measures a rise, -1 a fall, and 0 a level."""
+        return (self.compare in (_extra, _rise, _points)) - (self.compare in (_averted, _fall))
+
+    @property
+    def is_policy(self) -> bool:
+        """A scenario that asks for any other is a thought experiment."""
+        return self.name not in ("attributable_pct", "years_to_diagnosis")
+
 
 def _averted(without: Floats, scenario: Floats) -> Floats:
     return without - scenario

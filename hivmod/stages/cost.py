@@ -8,7 +8,7 @@ from hivmod.analysis.goals import missed_goals
 from hivmod.analysis.replay import batches_of
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.batch.signals import raise_if_stopped
-from hivmod.economics.accounts import Account, Books, Named
+from hivmod.economics.accounts import Account, Books, Files
 from hivmod.economics.appraisal import Appraisal
 from hivmod.economics.omissions import left_out, omissions
 from hivmod.economics.prices import prices
@@ -16,7 +16,6 @@ from hivmod.errors import InputError
 from hivmod.inputs.costs import read_costs
 from hivmod.inputs.health import Health
 from hivmod.inputs.money import amount_of
-from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import Scenario, load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
 from hivmod.stages.common.context import Context
@@ -25,9 +24,6 @@ from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.stages.scenario import Loaded
 from hivmod.store.folder import RunFolder, write_if_changed
 from hivmod.store.inputs import stored_name, toml_bytes
-
-# A scenario that asks for these is a thought experiment, which nobody could pay for.
-_NOT_POLICY = {"attributable_pct", "years_to_diagnosis"}
 
 
 def cost(
@@ -48,11 +44,11 @@ def cost(
     figures = chosen_health(setting, health, discount, None if health else _own(scenarios, usual))
     asked = [] if threshold is None else [amount_of(threshold, "--threshold")]
     start, stop = _period(setting, scenarios, end)
-    posterior, named = current_posterior(folder), _named(loaded)
+    posterior, files = current_posterior(folder), _files(loaded)
     draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
     with context.here():
         verdict = current_verdict(folder, setting)
-        books, accounts = Books(setting, scenarios, named, table, figures, start), list[Account]()
+        books, accounts = Books(setting, scenarios, files, table, figures, start), list[Account]()
         batches = batches_of(books.replayer, draws, parameters)
         for one in scenarios:
             raise_if_stopped()
@@ -75,7 +71,7 @@ def cost(
         warnings.append("The population's size is arbitrary, so only the ratios mean anything.")
     used = tables["items.csv"][tables["items.csv"]["extra_amount"] != 0]
     terms = {
-        "titles": {x.name: ", ".join(filter(None, (x.title, x.variant))) for x in scenarios},
+        "titles": {x.name: [x.title, x.variant] for x in scenarios},
         "start": start,
         "end": int(stop) - 1,
         "discount": figures.discount,
@@ -84,7 +80,7 @@ def cost(
         "price_years": list(table.price_years),
         "illustrative": bool(used["illustrative"].any()),
         "left_out": left_out(accounts, found.counted),
-        "warnings": [*warnings, *omissions(accounts, table, named)],
+        "warnings": [*warnings, *omissions(accounts, table, files)],
     }
     kept = folder.economics / "inputs"
     write_if_changed(kept / stored_name("costs", table.file), table.file.content)
@@ -101,7 +97,7 @@ def _loaded(folder: RunFolder, setting: Setting, references: Sequence[str | Path
     loaded = [
         (file, found)
         for file, found in load_scenarios(setting, list(stored.values()))
-        if found[0].changes and not _NOT_POLICY & {x.name for x in found[0].outcomes}
+        if found[0].changes and all(x.is_policy for x in found[0].outcomes)
     ]
     if not loaded:
         raise InputError(f"{folder}: holds no scenario that could be costed; name some.")
@@ -128,19 +124,11 @@ def _period(
     return start, float(last if end is None else end) + 1
 
 
-def _named(loaded: Loaded) -> Named:
-    scenarios = [one for _, found in loaded for one in found]
-    if len({x.name for x in scenarios}) < len(scenarios):
+def _files(loaded: Loaded) -> Files:
+    files = {one.name: file.name for file, found in loaded for one in found}
+    if len(files) < sum(len(found) for _, found in loaded):
         raise InputError("Two of these scenarios have the same name; rename one of their files.")
-    others = [x for x in scenarios if x.comparator != BASELINE]
-    return {
-        **{
-            x.comparator: [y.comparator_changes for y in others if y.comparator == x.comparator]
-            for x in others
-        },
-        **{x.name: [x.changes] for x in scenarios},
-        **{file.name: [x.changes for x in found] for file, found in loaded},
-    }
+    return files
 
 
 def _doubts(

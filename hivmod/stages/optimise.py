@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivmod.analysis.goals import missed_goals
+from hivmod.analysis.goals import Progress, missed_goals
 from hivmod.analysis.impacts import equally_weighted, quantiles
 from hivmod.analysis.replay import batches_of
 from hivmod.analysis.shortfalls import Shortfalls
@@ -86,14 +86,14 @@ def optimise(
         progress(0.0)
         best = one.best(lambda x: searched.averted(x)[:, objective], best, progress)
         choices = one.own_choices(lambda x: unseen.averted(x)[:, objective], best)
-        allocations.append(_allocation(fundings, one, best, choices))
         averted = unseen.averted(np.array([best, one.todays_split]))
         gains.append({"budget": one.total, "spent": best.sum(), "scenario": name})
         gains[-1] |= _gains(averted, objective, setting.results.interval)
         with context.here():
-            warnings += [
-                f"With {money_name(one.total)}, {x}" for x in _shortfalls(unseen.trial, best)
-            ]
+            goals = unseen.trial.averted(best)[1]
+            allocations.append(table := _allocation(fundings, one, best, choices, goals))
+            shortfalls = _shortfalls(unseen.trial, table, goals)
+            warnings += [f"With {money_name(one.total)}, {x}" for x in shortfalls]
         progress(1.0)
     own = {"health": read_document(health)} if health else {}
     if discount is not None:
@@ -155,7 +155,11 @@ def _names(budgets: Sequence[Budget]) -> list[str]:
 
 
 def _allocation(
-    fundings: Sequence[Funding], budget: Budget, best: Floats, choices: Floats
+    fundings: Sequence[Funding],
+    budget: Budget,
+    best: Floats,
+    choices: Floats,
+    goals: Sequence[Progress],
 ) -> pd.DataFrame:
     least = _NEGLIGIBLE * np.minimum(budget.ceilings, budget.total)
     columns = {
@@ -164,7 +168,9 @@ def _allocation(
         "spend": best,
         "today": budget.today,
         "todays_split": budget.todays_split,
+        "unused": [x.unused(amount, goals) for x, amount in zip(fundings, best, strict=True)],
         "floor": budget.floors,
+        "ceiling": budget.ceilings,
         "coverage": [x.coverage(amount) for x, amount in zip(fundings, best, strict=True)],
         "coverage_today": [x.coverage_today for x in fundings],
         "eligible": [x.eligible for x in fundings],
@@ -185,8 +191,11 @@ def _gains(averted: Floats, objective: int, interval: float) -> dict[str, float]
     }
 
 
-def _shortfalls(trial: Trial, spend: Floats) -> Iterator[str]:
-    yield from missed_goals(trial.setting.model, trial.averted(spend)[1])
+def _shortfalls(trial: Trial, table: pd.DataFrame, goals: Sequence[Progress]) -> Iterator[str]:
+    for x in table[table["unused"] > 0.01 * table["spend"]].itertuples():
+        yield f"about {money_name(x.unused, 2)} a year for {x.programme} buys nothing."
+    yield from missed_goals(trial.setting.model, goals)
+    spend = table["spend"].to_numpy()
     shortfalls = Shortfalls(trial.batches[0].replayer, trial.draws, trial.parameters)
     yield from shortfalls.capped(trial.changes(spend), trial.programmes.horizon + 1.0)
 

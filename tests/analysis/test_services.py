@@ -237,3 +237,12 @@ def test_add_goes_on_top_of_what_is_there_in_whatever_order(setting):
     found, _ = replayed(setting, more + some)
     uninfected = found.loc["population", "all", 2025] - found.loc["plhiv", "all", 2025]
     assert found.loc["on_prep", "all", 2025].tolist() == pytest.approx(list(0.2 + 900 / uninfected))
+
+
+def test_a_table_of_cuts_that_ends_in_none_lets_coverage_go(setting):
+    more = change("testing", 2025, factor=3)
+    table = replayed(setting, change("art_coverage", None, cut=[[2022, 0.3], [2024, 0]]) + more)
+    dated = replayed(setting, change("art_coverage", 2022, end=2024, cut=0.3) + more)
+    np.testing.assert_allclose(table[0], dated[0], rtol=1e-12)
+    held = replayed(setting, change("art_coverage", 2022, cut=0.3) + more)
+    assert "testing can change who is covered, but not how many" in held[1]

@@ -155,6 +155,24 @@ def test_what_has_no_cost_is_named(cascade):
     terms = costed(safer, costs="item,population,cost\ntest,men,3").attrs
     assert {"art_year", "test outside the populations given"} < set(terms["left_out"])
     assert "no item counts its change to susceptibility" in terms["warnings"][-1]
+    assert "counts as free: art_year, test, oral_prep_year" in terms["warnings"][1]
+
+
+def test_a_scenarios_own_rows_are_its_alone_and_stop_with_its_table(cascade):
+    table = '[[change]]\nlever = "prep"\nto = { people = [[2025, 500], [2028, 0]] }'
+    files = [write(f"{name}.toml", table) for name in ("clinic", "mobile", "copy")]
+    files.append(write("plus.toml", 'include = "clinic.toml"\ncomparator = "clinic.toml"\n' + MORE))
+    costs = write(
+        "c.csv", "item,cost,scenario\nprogramme_year,10,clinic\nprogramme_year,200,mobile"
+    )
+    found = api.cost("run", files, costs=costs, discount=0)
+    assert found["extra_cost"].tolist() == pytest.approx([30, 600, 0, 0])
+    assert any("copy: it makes the changes of clinic" in x for x in found.attrs["warnings"])
+
+
+def test_a_row_that_gives_way_to_a_products_is_named(setting_named):
+    table = write("c.csv", "item,population,cost\nprep_year,fsw,50\noral_prep_year,all,80")
+    assert "in place of their prep_year" in read_costs(table, setting_named("mali")).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -149,6 +149,7 @@ def test_a_stopped_search_resumes_and_workers_change_nothing(programmes, tried, 
         ("saturation = 0.9", "saturation = 90", '"80%"'),
         ('"Tests"', '"ART"', "another programme is named"),
         ('"testing"', '"susceptibility"', "one of factor and cut"),
+        ('"testing", unit', '"prep", product = "lenacapavir", unit', "add up to over 100%"),
         ("start = 2025", "start = 2025\nhorizon = 2050", "within the simulated years"),
         ("saturation = 0.5", 'saturation = 0.5, floor = "10%"', "nothing is spent on it today"),
     ],
@@ -163,3 +164,13 @@ def test_the_command_says_what_the_advice_rests_on(programmes):
     said = hivmod("optimise", "run", programmes, "--budget", "0.5M", "--jobs", 1).stdout
     assert "illustrative" in said
     assert "not a posterior" in " ".join(said.split())
+
+
+def test_money_for_people_who_are_not_diagnosed_is_called_unused(programmes):
+    edit(programmes, "unit_cost = 200,", 'unit_cost = 200, floor = "180%", linear_until = 0.9,')
+    edit(programmes, "saturation = 1 ", 'saturation = 1, floor = "100%", ceiling = "100%" ')
+    edit(programmes, "saturation = 0.5", "saturation = 0.5, ceiling = 0")
+    found = optimised("200%")
+    art = found.iloc[0]
+    assert 0.3 < art["unused"] / (art["spend"] - art["today"]) < 1
+    assert "for ART buys nothing" in found.attrs["warnings"][0]
