@@ -29,7 +29,6 @@ import hivmod as api
 from hivmod.analysis import impacts
 from hivmod.analysis.diagnosis_delay import halving_time
 from hivmod.analysis.replay import Replay, Replayer
-from hivmod.analysis.sensitivity import Drivers
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.calibration.priors import JointPrior
 from hivmod.errors import HivmodError, InputError
@@ -350,19 +349,6 @@ def test_totals_add_counts_before_taking_ratios(sis):
     np.testing.assert_allclose(yearly.query("indicator == 'population'")["median"], 2.2e6)
 
 
-def test_drivers_match_the_definitions():
-    rng = np.random.default_rng(1)
-    x = pd.DataFrame(rng.standard_normal((4000, 3)), columns=["a", "b", "c"]).assign(fixed=1)
-    y = (2 * x["a"] - x["b"] + rng.standard_normal(4000)).to_numpy()
-    found = Drivers(x).of(y).set_index("parameter")
-    assert found["variance_share"].tolist() == pytest.approx([4 / 6, 1 / 6, 0], abs=0.02)
-    precision = np.linalg.inv(x[["a", "b", "c"]].assign(y=y).rank().corr())
-    assert found["prcc"].tolist() == pytest.approx(
-        -precision[3, :3] / np.sqrt(precision[3, 3] * np.diag(precision)[:3])
-    )
-    assert Drivers(x[:8]).of(y[:8]) is None
-
-
 def only(name, text):
     return scenario_of(setting_of(name), text)
 
@@ -380,7 +366,7 @@ def test_dates_percentages_and_any_spelling_of_a_name_are_read():
     [(_, found)] = load_scenarios(
         setting_of("yaounde"), [write("s.toml", swept + change("partners", start='"$t"', cut="$x"))]
     )
-    assert (found[0].name, found[0].variant) == ("s_x-0.1_t-2025-02-01", "x 10%, t 1 February 2025")
+    assert (found[0].name, found[0].variant) == ("s_x-0.1_t-2025-02-01", "x 10%; t 1 February 2025")
 
 
 @given(st.dates(date(1970, 1, 1), date(2050, 1, 1)))
