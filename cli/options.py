@@ -31,6 +31,14 @@ sample_method = click.option(
 )
 
 
+language = click.option(
+    "--language", default="en", metavar="en|fr", help="Of the brief and the report.  [default: en]"
+)
+full = click.option(
+    "--full", is_flag=True, help="Print every table, and each of the verdict's notes."
+)
+
+
 def sampling(function: click.decorators.FC) -> click.decorators.FC:
     for option in (
         click.option("--islands", metavar="K", help="adaptive: independent searches."),

@@ -25,7 +25,14 @@ def line(text: str = "") -> None:
 
 
 def paragraph(text: str) -> None:
-    line(textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False))
+    line("\n".join(wrapped(text)))
+
+
+def wrapped(text: str, indent: str = "", most: int | None = None) -> list[str]:
+    """Paths and flags stay whole."""
+    wrapper = textwrap.TextWrapper(100, indent, indent, max_lines=most, placeholder=" …")
+    wrapper.break_long_words, wrapper.break_on_hyphens = most is not None, False
+    return wrapper.wrap(printable(text))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int = 99) -> None:

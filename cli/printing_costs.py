@@ -11,22 +11,19 @@ if TYPE_CHECKING:
     from hivmod.stages.common.economic import Findings
     from hivmod.store.folder import RunFolder
 
-# Wider tables are left to their files.
-_MOST_SCENARIOS = 4
-
 
 def costs(setting: Setting, found: Findings, folder: RunFolder) -> None:
     from hivmod.report import economic_words as words
 
-    tables, terms = found.tables, found.terms
+    # Here scenarios go by the names that were typed.
+    tables, terms = found.tables, {x: y for x, y in found.terms.items() if x != "titles"}
     for comparator, summary in tables["summary.csv"].groupby("comparator", sort=False):
         printing.line(f"{setting.title}, against {comparator}\n")
-        printing.table(*words.summary_grid(summary), 1)
-        printing.table(*words.others_grid(summary), 1)
-    if len(tables["summary.csv"]) <= _MOST_SCENARIOS:
-        printing.table(*words.sensitivity_grid(tables["sensitivity.csv"], terms), 1)
-    choices = words.choice_text(tables["acceptability.csv"], terms["threshold"])
-    for text in (*choices, *words.terms_text(terms), _rest(folder)):
+        printing.table(*words.summary_grid(summary, terms))
+        printing.table(*words.others_grid(summary, terms))
+    printing.table(*next(words.sensitivity_grids(tables["sensitivity.csv"], terms)))
+    choices = words.choice_text(tables["acceptability.csv"], terms)
+    for text in (*choices, " ".join(words.terms_text(terms)), _rest(folder)):
         printing.paragraph(text)
 
 
@@ -37,9 +34,14 @@ def allocations(setting: Setting, found: Findings, folder: RunFolder) -> None:
     printing.line(": ".join(filter(None, (setting.title, terms["title"]))) + "\n")
     for gain in found.tables["gains.csv"].itertuples():
         printing.paragraph(words.gain_text(gain, terms))
-        printing.table(*words.allocation_grid(allocation[allocation["budget"] == gain.budget]), 1)
+        printing.table(*words.allocation_grid(allocation, gain.budget))
     scenarios = f"Each allocation is a scenario in {folder.economics / 'allocations'}."
-    for text in (words.search_text(terms), *words.terms_text(terms), scenarios, _rest(folder)):
+    for text in (
+        words.search_text(terms),
+        " ".join(words.terms_text(terms)),
+        scenarios,
+        _rest(folder),
+    ):
         printing.paragraph(text)
 
 

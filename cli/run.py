@@ -1,5 +1,5 @@
 import click
-from hivmod.cli import options, printing
+from hivmod.cli import options, printing, printing_answers
 from hivmod.cli.session import records, session
 
 from hivmod.errors import InputError
@@ -22,6 +22,8 @@ from hivmod.errors import InputError
 )
 @options.sampling
 @options.fitting
+@options.language
+@options.full
 @options.targets
 @options.seed
 @options.jobs
@@ -33,6 +35,8 @@ def command(
     setting: str,
     out: str | None,
     dated: bool,
+    language: str,
+    full: bool,
     targets: str | None,
     seed: int | None,
     jobs: int | None,
@@ -66,7 +70,7 @@ def command(
         )
         request = Request(load_setting(setting, targets), seed, given(**sampling))
         folder = choose_folder(request, out, dated)
-        summary, impacts = run(folder, request, here.context(jobs, scheduler), fitting)
+        summary, impacts = run(folder, request, here.context(jobs, scheduler), fitting, language)
         if here.result(
             {
                 "run": str(folder),
@@ -77,10 +81,11 @@ def command(
                 **impacts.verdict.fields,
             }
         ):
-            printing.fit_summary(request.setting.title, summary)
-            printing.impacts(impacts.table, request.setting.served, impacts.in_full)
-            printing.line(f"Every impact is in {folder.impacts_csv}; the report is {folder.report}")
-        here.conclude(impacts.verdict, strict, with_notes=True)
+            if full:
+                printing.fit_summary(request.setting.title, summary)
+            pages = f"Read {folder.brief} first, then {folder.report}."
+            printing_answers.answers(request.setting, folder, impacts, full, pages)
+        here.conclude(impacts.verdict, strict, with_notes=True, briefly=not full)
 
 
 def _one_of(asked: tuple[str, ...], offered: tuple[str, ...]) -> str | None:

@@ -1,5 +1,5 @@
 import click
-from hivmod.cli import options, printing
+from hivmod.cli import options, printing, printing_answers
 from hivmod.cli.session import records, session
 
 
@@ -7,6 +7,7 @@ from hivmod.cli.session import records, session
 @click.argument("run")
 @click.argument("scenarios", nargs=-1, metavar="[NAME|FILE]...")
 @click.option("--remove", is_flag=True, help="Take the named scenarios out of the run.")
+@options.full
 @options.jobs
 @options.strict
 @options.as_json
@@ -15,6 +16,7 @@ def command(
     run: str,
     scenarios: tuple[str, ...],
     remove: bool,
+    full: bool,
     jobs: int | None,
     strict: bool,
     as_json: bool,
@@ -46,7 +48,8 @@ def command(
             "warnings": impacts.warnings,
         }
         if here.result(found | impacts.verdict.fields):
-            printing.line(f"{setting.title}\n")
-            printing.impacts(impacts.table, setting.served, impacts.in_full)
-            printing.line(f"Every impact is in {folder.impacts_csv}")
-        here.conclude(impacts.verdict, strict)
+            if full:
+                printing.line(f"{setting.title}\n")
+            pages = f"`hivmod report {folder}` brings the brief and the report up to date."
+            printing_answers.answers(setting, folder, impacts, full, pages)
+        here.conclude(impacts.verdict, strict, briefly=not full)

@@ -46,14 +46,18 @@ class Session:
             print(json.dumps(found, indent=2, allow_nan=False))
         return self.prints
 
-    def conclude(self, verdict: Verdict, strict: bool, with_notes: bool = False) -> None:
+    def conclude(
+        self, verdict: Verdict, strict: bool, with_notes: bool = False, briefly: bool = False
+    ) -> None:
         """Last, where it is read. A problem is said even if nothing else is printed."""
-        from hivmod.cli import printing
+        from hivmod.cli import printing, printing_answers
         from hivmod.cli.progress import say
 
         from hivmod.verdict.checks import NOTE, PROBLEM
 
-        if self.prints:
+        if self.prints and briefly:
+            printing.line("\n".join(printing_answers.verdict_lines(verdict)))
+        elif self.prints:
             printing.verdict(verdict, (PROBLEM, NOTE) if with_notes else (PROBLEM,))
         elif verdict.grade == PROBLEM:
             say(verdict.text(PROBLEM))

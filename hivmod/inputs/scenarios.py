@@ -27,9 +27,11 @@ from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
 from hivmod.inputs.written import listed, proportion
 from hivmod.models.data import Real, Section
+from hivmod.models.levers import PARTNERSHIPS
 from hivmod.models.outcomes import BURDENS, Outcome
 from hivmod.reading.dates import date_doubt, date_text, decimal_year
 from hivmod.reading.documents import Document, validated
+from hivmod.reading.vocabulary import key
 
 MOST_VARIANTS = 500
 
@@ -166,7 +168,7 @@ def _scenario(
         changes = []
         for document in documents:
             where = str(document.get("origin", file.path))
-            rest = {key: value for key, value in document.items() if key != "origin"}
+            rest = {name: value for name, value in document.items() if name != "origin"}
             try:
                 change, said = reader.read(_filled(rest, values, where), where)
                 if change:
@@ -204,7 +206,9 @@ def _scenario(
     return Scenario(
         name=file.name + re.sub(r"[^\w.+-]", "-", suffix),
         title=written.title or file.name,
-        variant=", ".join(_in_words(name, value, written) for name, value in shown.items()),
+        variant="; ".join(
+            _in_words(setting, name, value, written) for name, value in shown.items()
+        ),
         changes=changes,
         comparator=written.comparator.name if written.comparator else BASELINE,
         comparator_changes=other,
@@ -217,9 +221,13 @@ def _scenario(
     )
 
 
-def _in_words(name: str, value: str, written: _File) -> str:
+def _in_words(setting: Setting, name: str, value: str, written: _File) -> str:
     """A swept value, worded for the key that it fills."""
-    keys = {key for change in written.change for key, x in change.items() if x == f"${name}"}
+    keys = {word for change in written.change for word, x in change.items() if x == f"${name}"}
+    labels = {x: population.label for x, population in setting.model.populations.items()}
+    labels = PARTNERSHIPS if keys == {"partnership"} else labels if "population" in keys else {}
+    if all(key(x) in labels for x in value.split("+")):
+        return " + ".join(labels[key(x)] for x in value.split("+"))
     if keys == {"months"}:
         return f"{value} months"
     if keys and keys <= {"start", "end"} and not value.isdecimal():
@@ -232,7 +240,7 @@ def _in_words(name: str, value: str, written: _File) -> str:
 def _filled(written: Any, values: dict[str, Any], where: str) -> Any:
     """With each "$name" replaced by the swept value."""
     if isinstance(written, dict):
-        return {key: _filled(value, values, where) for key, value in written.items()}
+        return {name: _filled(value, values, where) for name, value in written.items()}
     if isinstance(written, list):
         return [_filled(value, values, where) for value in written]
     if isinstance(written, str) and written.startswith("$"):

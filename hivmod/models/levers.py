@@ -220,7 +220,7 @@ SHARED_LEVERS = (
 
 PARTNERSHIPS = {
     "commercial": "Between a sex worker and a client",
-    "non_commercial": "Any other",
+    "non_commercial": "Outside sex work",
     "between_men": "Between two men",
     "msm_with_women": "Between a man who has sex with men and a woman",
     "main": "Non-commercial and steady",

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date
 from typing import Any
 
-_MONTHS = (
+MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
@@ -37,7 +37,7 @@ def date_text(decimal: float) -> str:
     """2025.25 as '1 April 2025'."""
     year, month = divmod(math.floor(months := decimal * 12 + 1e-6), 12)
     day = 1 + math.floor(months % 1 * calendar.monthrange(year, month + 1)[1])
-    return f"{day} {_MONTHS[month]} {year}"
+    return f"{day} {MONTHS[month]} {year}"
 
 
 def date_doubt(name: str, written: Any) -> str | None:
@@ -47,7 +47,7 @@ def date_doubt(name: str, written: Any) -> str | None:
     if isinstance(written, float) and (typed := re.fullmatch(r"\d+\.(0\d|1[12]?)", repr(written))):
         month = int(typed[1].ljust(2, "0"))
         return (
-            f"{name} = {written} is {date_text(written)}. For {_MONTHS[month - 1]}, write "
+            f"{name} = {written} is {date_text(written)}. For {MONTHS[month - 1]}, write "
             f'"{int(written)}-{month:02}".'
         )
     if name == "end" and isinstance(written, str) and re.fullmatch(r"\d{4}-\d\d?", written):

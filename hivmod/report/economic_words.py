@@ -1,172 +1,234 @@
-"""Costs and allocations in words and rounded numbers, for the terminal and the page alike."""
+"""Costs and allocations in words and rounded numbers, for the terminal and the pages alike."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from hivmod.economics import decisions
-from hivmod.inputs.money import money_name
-from hivmod.report.wording import number_text, period_label
+from hivmod.inputs.scenario_files import BASELINE
+from hivmod.report.answers import NO_POSTERIOR
+from hivmod.report.language import _, localised, translated_list
+from hivmod.report.wording import Grid, compact, number_text, percent, period_label, with_range
 
-NOUNS = {"dalys": "DALYs", "infections": "infections", "deaths": "deaths"}
-_NO_POSTERIOR = ("best fits", "all fits", "some fits")
-
-
-class Grid(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
+Terms = Mapping[str, Any]
 
 
-def amount(value: float) -> str:
-    return money_name(value) if abs(value) >= 1e5 else number_text(value)
+def amount(value: float, figures: int = 3) -> str:
+    if abs(value) >= 1e5:
+        return compact(value, figures)
+    return number_text(value, value * 10 ** (3 - figures) if abs(value) >= 10 else value)
 
 
 def share(value: float) -> str:
     """Never rounded to all or none."""
-    near = "over 99%" if 0.99 < value < 1 - 1e-9 else "under 1%" if 1e-9 < value < 0.01 else ""
-    return near or f"{value:.0%}"
+    if 0.99 < value < 1 - 1e-9:
+        return _("over 99%")
+    return _("under 1%") if 1e-9 < value < 0.01 else percent(value)
 
 
-def _spread(row: Any, column: str) -> str:
-    mean, low, high = (amount(getattr(row, column + end)) for end in ("", "_low", "_high"))
-    return f"{mean} ({low} to {high})"
+def _spread(row: Any, column: str, figures: int = 3) -> str:
+    return with_range(*(amount(getattr(row, column + x), figures) for x in ("", "_low", "_high")))
 
 
-def ratio_text(row: Any, effect: str = "daly") -> str:
+def ratio_text(row: Any, effect: str = "daly", figures: int = 3) -> str:
     if math.isfinite(ratio := getattr(row, f"cost_per_{effect}")):
-        return amount(ratio)
+        return amount(ratio, figures)
     reading = decisions.reading(row.extra_cost, getattr(row, f"{effect}s_averted"))
     if reading == decisions.SAVES_AND_HARMS and effect == "daly":
-        return f"saves {amount(row.saving_per_daly_lost)} for each lost"
-    return reading
+        return _("saves {amount} for each lost", amount=amount(row.saving_per_daly_lost, figures))
+    return _(reading)
 
 
-def money_label(terms: Mapping[str, Any]) -> str:
-    return f"{terms['currency'] or 'no stated currency'}{', illustrative' * terms['illustrative']}"
+def money_label(terms: Terms) -> str:
+    currency = terms["currency"] or _("no stated currency")
+    return _("{currency}, illustrative", currency=currency) if terms["illustrative"] else currency
 
 
-def names(scenarios: Iterable[str], terms: Mapping[str, Any]) -> list[str]:
-    return ["No change" if x == "baseline" else terms["titles"].get(x) or x for x in scenarios]
+def names(scenarios: Iterable[str], terms: Terms) -> list[str]:
+    """Their titles, if the terms have any."""
+    known = {BASELINE: (_("No change"), "")} | terms["titles"] if "titles" in terms else {}
+    found = (known.get(x, (x, "")) for x in scenarios)
+    return [_(title) + f" ({translated_list(own)})" * bool(own) for title, own in found]
 
 
-def terms_text(terms: Mapping[str, Any]) -> Iterator[str]:
+def terms_text(terms: Terms) -> Iterator[str]:
     """What any table of money rests on."""
-    years = terms["price_years"]
-    prices = (
-        f"of {'-'.join(map(str, dict.fromkeys((years[0], years[-1]))))}"
-        if years
-        else "of no stated year"
+    start, last = float(terms["start"]), terms.get("horizon", terms["end"])
+    yield _(
+        "Means over {period}, discounted at {rate} a year.",
+        period=period_label(start, last + 1 - start),
+        rate=_rate(terms["discount"]),
     )
-    period = period_label(
-        float(terms["start"]), terms.get("horizon", terms["end"]) + 1.0 - terms["start"]
-    )
-    yield (
-        f"Means over {period}, discounted at {100 * terms['discount']:g}% a year. Money is in "
-        f"{terms['currency'] or 'no stated currency'}, at prices {prices}."
-    )
+    currency = terms["currency"] or _("no stated currency")
+    if years := terms["price_years"]:
+        years = "-".join(map(str, dict.fromkeys((years[0], years[-1]))))
+        yield _("Money is in {currency}, at prices of {years}.", currency=currency, years=years)
+    else:
+        yield _("Money is in {currency}, at prices of no stated year.", currency=currency)
     if terms["illustrative"]:
-        yield "The unit costs are illustrative: put in your own before deciding."
-    if terms["basis"] in _NO_POSTERIOR:
-        yield (
-            f"The draws are {terms['basis']}, not a posterior, so intervals and shares of draws "
-            "are not probabilities."
-        )
-    if terms.get("left_out"):
-        yield f"Left out of the costs table, so costing nothing: {', '.join(terms['left_out'])}."
+        yield _("The unit costs are illustrative: put in your own before deciding.")
+    if terms["basis"] in NO_POSTERIOR:
+        yield _("The draws are fits, not a posterior, so ranges and shares are not probabilities.")
+    if items := terms.get("left_out"):
+        yield _("Left out of the costs table, so costing nothing: {items}.", items=_items(items))
 
 
-def summary_grid(summary: pd.DataFrame) -> Grid:
+def _rate(rate: float) -> str:
+    return localised(f"{100 * rate:g}%")
+
+
+def _items(items: Iterable[str]) -> str:
+    return ", ".join(map(translated_list, items))
+
+
+def summary_grid(summary: pd.DataFrame, terms: Terms, figures: int = 3) -> Grid:
     rows = [
-        [x.scenario, _spread(x, "extra_cost"), _spread(x, "dalys_averted"), ratio_text(x)]
-        for x in summary.itertuples()
+        [
+            name,
+            *(_spread(x, y, figures) for y in ("extra_cost", "dalys_averted")),
+            ratio_text(x, "daly", figures),
+        ]
+        for name, x in zip(names(summary["scenario"], terms), summary.itertuples(), strict=True)
     ]
-    return Grid(["Scenario", "Extra cost", "DALYs averted", "Cost a DALY"], rows)
+    return Grid([_("Scenario"), _("Extra cost"), _("DALYs averted"), _("Cost a DALY")], rows)
 
 
-def others_grid(summary: pd.DataFrame) -> Grid:
+def others_grid(summary: pd.DataFrame, terms: Terms) -> Grid:
     rows = [
-        [x.scenario, ratio_text(x, "infection"), ratio_text(x, "death"), _place(x)]
-        for x in summary.itertuples()
+        [name, ratio_text(x, "infection"), ratio_text(x, "death"), _place(x)]
+        for name, x in zip(names(summary["scenario"], terms), summary.itertuples(), strict=True)
     ]
-    return Grid(["Scenario", "Cost an infection", "Cost a death", "Frontier"], rows)
+    return Grid([_("Scenario"), _("Cost an infection"), _("Cost a death"), _("Frontier")], rows)
 
 
 def _place(row: Any) -> str:
     if not row.frontier:
-        return str(row.status)
-    ratio = row.incremental_cost_per_daly
-    return f"yes, from {amount(ratio)} a DALY" if math.isfinite(ratio) else "yes, the cheapest"
+        return _(row.status)
+    if math.isfinite(ratio := row.incremental_cost_per_daly):
+        return _("yes, from {amount} a DALY", amount=amount(ratio))
+    return _("yes, the cheapest")
 
 
-def items_grid(items: pd.DataFrame) -> Grid:
-    totals = (
-        items.groupby(["scenario", "item"], sort=False)["present_value"].sum().unstack(sort=False)
+def items_grid(items: pd.DataFrame, terms: Terms) -> Grid:
+    totals = items.groupby(["scenario", "item"], sort=False)["present_value"].sum()
+    totals = totals[totals.abs() > 1e-6].reset_index()
+    rows = zip(
+        names(totals["scenario"], terms),
+        totals["item"],
+        map(amount, totals["present_value"]),
+        strict=True,
     )
-    totals = totals.loc[:, totals.abs().max() > 1e-6]
-    return Grid(
-        ["Extra cost", *totals], [[str(x), *map(amount, row)] for x, row in totals.iterrows()]
-    )
+    return Grid([_("Scenario"), _("Item"), _("Extra cost")], list(map(list, rows)), 2)
 
 
-def sensitivity_grid(table: pd.DataFrame, terms: Mapping[str, Any]) -> Grid:
+def sensitivity_grids(table: pd.DataFrame, terms: Terms) -> Iterator[Grid]:
     """The horizon, and then the discount rate, each with the other as it was chosen."""
-    by_end, by_rate = (
-        table[table["discount"] == terms["discount"]],
-        table[table["end"] == terms["end"]],
-    )
-    rows = [
-        [label, *(ratio_text(x) for x in part.itertuples())]
-        for label, part in (
-            *((f"To {end}", part) for end, part in by_end.groupby("end")),
-            *((f"At {100 * rate:g}%", part) for rate, part in by_rate.groupby("discount")),
+    for varied, held, heading, label in (
+        ("end", "discount", _("Cost a DALY, counted to"), str),
+        ("discount", "end", _("Cost a DALY, discounted at"), _rate),
+    ):
+        own = table[table[held] == terms[held]]
+        rows = [
+            [*names([name], terms), *map(ratio_text, part.itertuples())]
+            for name, part in own.groupby("scenario", sort=False)
+        ]
+        yield Grid([heading, *map(label, own[varied].unique())], rows)
+
+
+def choice_text(acceptability: pd.DataFrame, terms: Terms) -> Iterator[str]:
+    is_asked = acceptability["threshold"] == terms["threshold"]
+    for x in acceptability[is_asked & acceptability["best"]].itertuples():
+        yield _(
+            "If a DALY is worth {threshold}, “{name}” is the best choice on average, and in "
+            "{share} "
+            "of draws. Perfect information would be worth {value}.",
+            threshold=amount(x.threshold),
+            name=names([x.scenario], terms)[0],
+            share=share(x.acceptability),
+            value=amount(x.evpi),
         )
-    ]
-    return Grid(["Cost a DALY", *table["scenario"].unique()], rows)
 
 
-def choice_text(acceptability: pd.DataFrame, threshold: float | None) -> Iterator[str]:
-    chosen = acceptability[(acceptability["threshold"] == threshold) & acceptability["best"]]
-    for x in chosen.itertuples():
-        yield (
-            f"If a DALY is worth {amount(x.threshold)}, {x.scenario} has the highest mean net "
-            f"benefit, and the highest in {share(x.acceptability)} of draws. Perfect information "
-            f"would be worth {amount(x.evpi)}."
-        )
-
-
-def allocation_grid(allocation: pd.DataFrame) -> Grid:
-    """For one budget."""
+def allocation_grid(allocation: pd.DataFrame, budget: float) -> Grid:
     rows = [
         [
-            x.programme,
+            _(x.programme),
             *map(amount, (x.today, x.todays_split, x.spend)),
             share(x.funded),
             share(x.above_today),
         ]
-        for x in allocation.itertuples()
+        for x in allocation[allocation["budget"] == budget].itertuples()
     ]
-    return Grid(["Programme", "Today", "Today's split", "Best", "Funded", "Raised"], rows)
+    amounts = [_("Today"), _("Today's split"), _("Best")]
+    return Grid([_("Programme"), *amounts, _("Funded"), _("Raised")], rows)
 
 
-def gain_text(row: Any, terms: Mapping[str, Any]) -> str:
-    noun, averted = NOUNS[terms["minimise"]], getattr(row, f"{terms['minimise']}_averted")
-    text = (
-        f"With {amount(row.budget)} a year, the best allocation has {amount(abs(averted))} "
-        f"{'fewer' if averted >= 0 else 'more'} {noun} than today's services. Its gain over "
-        f"today's split of that budget is {_spread(row, 'gain')}, and it does better in "
-        f"{share(row.better)} of draws."
-    )
+def gain_text(row: Any, terms: Terms, figures: int = 3) -> str:
+    noun = {"dalys": _("DALYs"), "infections": _("infections"), "deaths": _("deaths")}
+    averted = getattr(row, f"{terms['minimise']}_averted")
+    values = {
+        "budget": amount(row.budget),
+        "number": amount(abs(averted), figures),
+        "what": noun[terms["minimise"]],
+    }
+    sentences = [
+        _(
+            "With {budget} a year, the best allocation has {number} fewer {what} than today's "
+            "services.",
+            **values,
+        )
+        if averted >= 0
+        else _(
+            "With {budget} a year, the best allocation has {number} more {what} than today's "
+            "services.",
+            **values,
+        ),
+        _(
+            "Its gain over today's split of that budget is {gain}, and it does better in {share} "
+            "of draws.",
+            gain=_spread(row, "gain", figures),
+            share=share(row.better),
+        ),
+    ]
     if (unspent := row.budget - row.spent) > 1e-3 * row.budget:
-        text += f" It leaves {amount(unspent)} unspent, as that would gain nothing."
-    return text
+        sentences.append(
+            _(
+                "It leaves {amount} unspent, as more would gain nothing or pass a ceiling.",
+                amount=amount(unspent),
+            )
+        )
+    return " ".join(sentences)
 
 
-def search_text(terms: Mapping[str, Any]) -> str:
+def shifts_text(allocation: pd.DataFrame, budget: float) -> str:
+    """The three largest moves from today's spending."""
+    own = allocation[allocation["budget"] == budget]
+    own = own.assign(move=(own["spend"] - own["today"]).abs()).nlargest(3, "move")
+    moves = [
+        _(
+            "{name}, from {today} to {best}",
+            name=_(x.programme),
+            today=amount(x.today, 2),
+            best=amount(x.spend, 2),
+        )
+        for x in own.itertuples()
+        if amount(x.today, 2) != amount(x.spend, 2)
+    ]
+    return _("The largest moves: {moves}.", moves=_("; ").join(moves)) if moves else ""
+
+
+def search_text(terms: Terms) -> str:
     searched, unseen = terms["draws"]
-    return (
-        f"Amounts are yearly means over {terms['start']}-{terms['end']}. The search used "
-        f"{searched} draws; all results are from {unseen} others. Funded and Raised are the shares "
-        "of those whose own best allocation gives the programme anything, and more than today."
+    return _(
+        "Amounts are yearly means over {start}-{end}. Today's split keeps today's shares, as far "
+        "as "
+        "floors and ceilings allow. The search used {searched} draws; all results "
+        "are from {unseen} others. Funded and Raised are the shares of those whose own best "
+        "allocation gives the programme anything, and more than today.",
+        start=terms["start"],
+        end=terms["end"],
+        searched=searched,
+        unseen=unseen,
     )

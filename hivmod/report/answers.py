@@ -1,0 +1,243 @@
+"""Each scenario's answer, in a form that can be set beside the others' and said in a sentence."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hivmod.errors import InputError
+from hivmod.inputs.scenario_files import BASELINE, read_scenario
+from hivmod.inputs.settings import Setting
+from hivmod.models.outcomes import Outcome, outcomes
+from hivmod.report.language import _, translated, translated_list
+from hivmod.report.wording import labelled, outcome_label, percent, period_label, rough, with_range
+
+T = TypeVar("T")
+NO_POSTERIOR = ("best fits", "all fits", "some fits")
+
+
+def harms() -> dict[str, str]:
+    """The counts of which less is better. Averted or extra, they are shown as one signed change."""
+    return {
+        "infections": _("new infections"),
+        "deaths": _("HIV deaths"),
+        "infant_infections": _("infant infections"),
+        "dalys": _("years of healthy life lost"),
+    }
+
+
+class Effect(NamedTuple):
+    outcome: Outcome
+    median: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, outcome: Outcome, impact: Any) -> "Effect":
+        factor = (_sign(outcome) or 1) * (100 if outcome.unit == "proportion" else 1)
+        return cls(
+            outcome, factor * impact.median, *sorted(factor * x for x in (impact.low, impact.high))
+        )
+
+    @property
+    def is_change(self) -> bool:
+        return bool(_sign(self.outcome))
+
+    @property
+    def measure(self) -> tuple[str, str]:
+        """Alike for effects that can share an axis."""
+        return self.outcome.indicator if self.is_change else self.outcome.name, self.outcome.unit
+
+    @property
+    def _is_percent(self) -> bool:
+        return self.outcome.unit in ("%", "proportion")
+
+    @property
+    def label(self) -> str:
+        if not self.is_change:
+            return outcome_label(self.outcome)
+        return (
+            _("Change in {what}", what=harms()[self.outcome.indicator]) + " (%)" * self._is_percent
+        )
+
+    def texts(self, signed: bool = True) -> list[str]:
+        """Median, low and high. Without signs, the ends run from the nearer to the farther."""
+        values = [self.median, self.low, self.high]
+        if not signed:
+            values = [abs(self.median), *sorted(map(abs, values[1:]))]
+        return [
+            "+" * (signed and self.is_change and value > 1e-9)
+            + (_("{number}%", number=text) if self._is_percent else text).replace("-", "−")
+            for value, text in zip(values, rough(*values), strict=True)
+        ]
+
+    def clause(self, count: "Effect | None") -> str:
+        """`count` is the same change in people."""
+        if not self.is_change:
+            label = self.label.removesuffix(" (%)")
+            return labelled(
+                label if label[:2].isupper() else label[0].lower() + label[1:], self._about(True)
+            )
+        what, (_median, low, high) = harms()[self.outcome.indicator], self.texts()
+        if max(-self.low, self.high) < 1e-9:
+            return _("{what} do not change", what=what)
+        if self.low < 0 < self.high:
+            return _(
+                "{what} may rise or fall (likely {low} to {high})", what=what, low=low, high=high
+            )
+        amount = self._about(False)
+        if count:
+            amount = _("{share}, or {count}", share=amount, count=count.texts(False)[0])
+        if self.high > 0:
+            return _("{what} rise by {amount}", what=what, amount=amount)
+        return _("{what} fall by {amount}", what=what, amount=amount)
+
+    def _about(self, signed: bool) -> str:
+        median, low, high = self.texts(signed)
+        if low == high:
+            return _("about {median}", median=median)
+        return _("about {median} (likely {low} to {high})", median=median, low=low, high=high)
+
+    def __str__(self) -> str:
+        return with_range(*self.texts())
+
+
+def _sign(outcome: Outcome) -> int:
+    return outcome.sign if outcome.indicator in harms() and outcome.is_policy else 0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One scenario, over its longest period."""
+
+    setting: Setting
+    file: str
+    # As run.json holds them: of its file, and of itself.
+    entry: Mapping[str, Any]
+    details: Mapping[str, str]
+    impacts: pd.DataFrame
+
+    @property
+    def scenario(self) -> str:
+        return str(self.impacts["scenario"].iloc[0])
+
+    @property
+    def title(self) -> str:
+        return _(self.entry["title"])
+
+    @property
+    def variant(self) -> str:
+        return translated_list(self.details["variant"])
+
+    @property
+    def name(self) -> str:
+        return self.title + f" ({self.variant})" * bool(self.variant)
+
+    @property
+    def period(self) -> str:
+        return period_label(*map(float, self.impacts[["start", "years"]].iloc[0]))
+
+    @property
+    def against(self) -> str:
+        """Empty for the baseline."""
+        if (name := self.details["comparator"]) == BASELINE:
+            return ""
+        # Only a bundled scenario's comparator is sure to be the bundled one of that name.
+        with suppress(InputError, KeyError):
+            own, other = (read_scenario(x, self.setting.model_name) for x in (self.file, name))
+            if own.document["title"] == self.entry["title"]:
+                name = _(other.document["title"])
+        return _("Compared with: {name}", name=name)
+
+    @cached_property
+    def by_population(self) -> dict[str, list[Effect]]:
+        """Changes come first, and shares before counts."""
+        known, found = outcomes(self.setting.served), dict[str, dict[Any, Effect]]()
+        for x in self.impacts.itertuples():
+            if math.isfinite(x.median):
+                effect = Effect.of(known[x.outcome], x)
+                found.setdefault(x.population, {}).setdefault(effect.measure, effect)
+        return {
+            who: sorted(own.values(), key=lambda x: (not x.is_change, x.outcome.unit == "number"))
+            for who, own in found.items()
+        }
+
+    @property
+    def population(self) -> str:
+        return next(iter(self.by_population), "all")
+
+    @property
+    def effects(self) -> list[Effect]:
+        return self.by_population.get(self.population, [])
+
+    def effect(self, measure: tuple[str, str], who: str = "") -> Effect | None:
+        own = self.by_population.get(who or self.population, ())
+        return next((x for x in own if x.measure == measure), None)
+
+    @property
+    def main(self) -> list[Effect]:
+        """Up to two, of different things."""
+        changes = {x.outcome.indicator: x for x in reversed(self.effects) if x.is_change}
+        return [x for x in self.effects if x in changes.values() or not changes][:2]
+
+    def count_of(self, effect: Effect) -> Effect | None:
+        is_share = effect.is_change and effect.outcome.unit != "number"
+        return self.effect((effect.outcome.indicator, "number")) if is_share else None
+
+    @property
+    def sentence(self) -> str:
+        clauses = [x.clause(self.count_of(x)) for x in self.main] or [_("no outcome is defined")]
+        where = self.period
+        if self.population != "all":
+            where += f" ({translated(self.setting.model.populations[self.population].label)})"
+        return _("Over {period}, {results}.", period=where, results=_("; ").join(clauses))
+
+
+def answers(setting: Setting, entries: Mapping[str, Any], impacts: pd.DataFrame) -> list[Answer]:
+    """`entries` are run.json's, by scenario file."""
+    longest = impacts[impacts["years"] == impacts.groupby("scenario")["years"].transform("max")]
+    own = dict(iter(longest.groupby("scenario")))
+    return [
+        Answer(setting, file, entry, details, own[name])
+        for file, entry in entries.items()
+        for name, details in entry["variants"].items()
+        if name in own
+    ]
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """Evenly spaced, and always with the last."""
+    places = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
+    return [items[i] for i in places[::-1]]
+
+
+def chosen(found: Sequence[Answer], most: int) -> list[Answer]:
+    """The files asked about last, each with its share of the places."""
+    files = list(dict.fromkeys(x.file for x in found))[-most:]
+    own = {file: [x for x in found if x.file == file] for file in files}
+    turns = (file for turn in range(most) for file in files if turn < len(own[file]))
+    places = Counter(list(turns)[:most])
+    return [x for file in files for x in spread(own[file], places[file])]
+
+
+def shared_measures(found: Sequence[Answer]) -> Iterator[list[Effect | None]]:
+    """For the two commonest main measures: each scenario's effect, where it has one."""
+    for measure, _count in Counter(x.measure for one in found for x in one.main).most_common(2):
+        yield [one.effect(measure) for one in found]
+
+
+def likely_text(setting: Setting, kind: str) -> str:
+    share = percent(setting.results.interval)
+    if kind in NO_POSTERIOR:
+        return _(
+            "“Likely” is the range of {share} of the model's fits to the data. It is no "
+            "probability, and the true uncertainty may be wider.",
+            share=share,
+        )
+    return _("“Likely” means a {share} chance, if the model's assumptions hold.", share=share)

@@ -1,0 +1,45 @@
+"""The verdict, for a reader who is no modeller."""
+
+from hivmod.report.language import _, translated
+from hivmod.verdict.checks import NOTE, OK, PROBLEM, Verdict
+
+
+def grade_text(grade: str) -> str:
+    return {OK: _("ok"), NOTE: _("note"), PROBLEM: _("problem")}[grade]
+
+
+def headline(verdict: Verdict) -> str:
+    return {
+        OK: _("The model follows the data, and passes its checks."),
+        NOTE: _("These results can be used, with some care."),
+        PROBLEM: _("Do not rely on these results: the model failed its checks."),
+    }[verdict.grade]
+
+
+def caveats(verdict: Verdict) -> list[str]:
+    """Problems first, and each thing once."""
+    plain = {
+        _("The model misses some of the data that it was fitted to."): ["Fit to the data"],
+        _("It disagrees with some data that it was not fitted to."): [
+            *("Data not fitted", "Limits not fitted")
+        ],
+        _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
+        _("Some data were given little or no weight."): ["Data ignored"],
+        _("Some of the data may be wrong, or wrongly entered."): [
+            *("Units", "Doubtful rows", "Targets misread", "ART coverage")
+        ],
+        _("Some results are set by assumed limits rather than by data."): [
+            *("Limits", "Placeholder limits", "Priors")
+        ],
+        _("Some assumptions were made for another place."): ["Priors of another place"],
+        _("The model may not suit this kind of epidemic."): ["Kind of epidemic"],
+        _("The computation is not precise, so a repeat could differ."): [
+            *("Sampling", "Agreement between islands", "Effective sample size"),
+            *("Approximation", "Convergence", "Numerical error"),
+        ],
+    }
+    by_topic = {topic: text for text, topics in plain.items() for topic in topics}
+    found = (
+        by_topic.get(x.topic, translated(x.topic) + ".") for x in verdict.graded(PROBLEM, NOTE)
+    )
+    return list(dict.fromkeys(found))
