@@ -38,11 +38,14 @@ def run(
     targets: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    language: str = "en",
 ) -> pd.DataFrame:
     """Every stage, with the setting's defaults. Returns the impacts, their verdict in `attrs`."""
     request = Request(load_setting(setting, targets), seed)
     with Workers(jobs, scheduler) as workers:
-        _, impacts = run_stage.run(choose_folder(request, out), request, Context(workers))
+        _, impacts = run_stage.run(
+            choose_folder(request, out), request, Context(workers), {}, language
+        )
     return _judged(impacts.table, impacts.verdict)
 
 
@@ -192,10 +195,10 @@ def total(runs: Sequence[str | Path]) -> pd.DataFrame:
     return _judged(table, total_stage.pooled_verdict(folders))
 
 
-def write_report(run: str | Path) -> Path:
-    """Writes the run's report, and returns the page's path."""
+def write_report(run: str | Path, *, language: str = "en") -> Path:
+    """Writes the run's brief and report, and returns the report's path."""
     with reopened(folder := RunFolder(run)) as setting:
-        page = report_stage.report(folder, setting, Context())
+        page = report_stage.report(folder, setting, Context(), language)
     repeat_problems(Verdict.of(folder.record()))
     return page
 

@@ -1,5 +1,6 @@
 """The report's comparison with the estimates that a fit was made from."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,9 @@ from hivmod.analysis.reference import beside, errors
 from hivmod.report import drawing
 from hivmod.report.drawing import GREY, Picture
 from hivmod.report.fit_figures import scaled
+from hivmod.report.language import _, translated
 from hivmod.report.results import Results
+from hivmod.report.wording import Grid, percent, to_decimals, with_range
 
 _YEARS_AHEAD = 12
 
@@ -37,8 +40,11 @@ def figures(results: Results) -> Iterator[Picture]:
         axes.axvline(end, color=GREY, linewidth=0.5)
         drawing.title(axes, label, results.label(kind[1]))
         drawing.over_time(axes, results.setting.years[0], last)
-    drawing.legend(figure, handles, ["This model", reference.name, "Its own projection"])
-    caption = f"The fit beside {reference.name}'s curves. The file's data end at the upright line."
+    drawing.legend(figure, handles, [_("This model"), reference.name, _("Its own projection")])
+    caption = _(
+        "The fit beside {name}'s curves. The file's data end at the upright line.",
+        name=reference.name,
+    )
     yield drawing.picture("reference", caption, figure)
 
 
@@ -58,17 +64,35 @@ def section(results: Results) -> dict[str, Any] | None:
     if (reference := results.reference) is None:
         return None
     found, indicators = tables(results), results.setting.model.indicators
+    errors = [
+        [
+            translated(indicators[x.indicator].meaning),
+            f"{x.first_year}-{x.last_year}",
+            *map(_share, (x.median_error, x.largest_error)),
+        ]
+        for x in found["reference_errors"].itertuples()
+    ]
+    shares = [
+        [
+            results.label(x.population),
+            _doubt(results, x),
+            with_range(*map(_share, (x.median, x.low, x.high))),
+            _share(x.reference),
+        ]
+        for x in results.infection_shares.itertuples()
+    ]
+    whose = [_("This model"), reference.name]
     return {
         "reference": reference,
-        "errors": [
-            (indicators[x.indicator].meaning, f"{x.first_year}-{x.last_year}", x)
-            for x in found["reference_errors"].itertuples()
-        ],
-        "shares": [
-            (results.label(x.population), x, _doubt(results, x))
-            for x in results.infection_shares.itertuples()
-        ],
+        "errors": Grid(
+            [_("Women and men apart"), _("Years"), _("Median difference"), _("Largest")], errors, 2
+        ),
+        "shares": Grid([_("Share of adults' new infections"), _("How sure"), *whose], shares, 2),
     }
+
+
+def _share(value: float) -> str:
+    return _("not given") if math.isnan(value) else percent(value, 1)
 
 
 def _doubt(results: Results, share: Any) -> str:
@@ -80,11 +104,13 @@ def _doubt(results: Results, share: Any) -> str:
         for x in results.setting.targets
     )
     words = [
-        f"The high end is {share.high / share.low:.1f} times the low." * bool(share.low > 0),
-        "Their incidence is among the data."
+        _("Their incidence is among the data.")
         if is_measured
-        else "No local data measure their incidence.",
+        else _("No local data measure their incidence.")
     ]
+    if share.low > 0:
+        times = to_decimals(share.high / share.low, 1)
+        words.insert(0, _("The high end is {number} times the low.", number=times))
     if share.reference < share.low or share.reference > share.high:
-        words.append("The two models disagree, and neither is a measurement.")
+        words.append(_("The two models disagree, and neither is a measurement."))
     return " ".join(words)

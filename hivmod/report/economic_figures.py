@@ -9,6 +9,7 @@ from hivmod.analysis.impacts import equally_weighted
 from hivmod.report import drawing
 from hivmod.report.drawing import COLOURS, DASHES, GREY, MARKERS, Picture
 from hivmod.report.economic_words import amount, money_label, names
+from hivmod.report.language import _
 from hivmod.report.results import Economics
 
 _MOST_POINTS = 200
@@ -25,7 +26,7 @@ def costs(found: Economics) -> Iterator[Picture]:
 
 
 def _plane(found: Economics, options: pd.DataFrame, shown: pd.DataFrame, number: int) -> Picture:
-    figure, [axes] = drawing.panels(1, 1, 3, legend=0.2 * ((len(shown) + 1) // 2))
+    figure, [axes] = drawing.panels(1, 2, 3)
     draws, handles = found.tables["draws"], []
     for i, x in enumerate(shown.itertuples()):
         if x.scenario != x.comparator:
@@ -39,16 +40,18 @@ def _plane(found: Economics, options: pd.DataFrame, shown: pd.DataFrame, number:
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.axvline(0, color=GREY, linewidth=0.5)
     drawing.amounts(axes.xaxis, axes.yaxis)
-    drawing.title(axes, f"Extra cost ({money_label(found.terms)}), against DALYs averted")
-    drawing.legend(figure, handles, names(shown["scenario"], found.terms), columns=2)
-    caption = "Each dot is a draw, and each large mark a mean. The line joins the best buys."
+    drawing.title(
+        axes, _("Extra cost ({money}), against DALYs averted", money=money_label(found.terms))
+    )
+    drawing.legend(figure, handles, names(shown["scenario"], found.terms))
+    caption = _("Each dot is a draw, and each large mark a mean. The line joins the best buys.")
     return drawing.picture(f"cost-effectiveness-{number}", caption, figure)
 
 
 def _acceptability(
     found: Economics, curves: pd.DataFrame, shown: pd.DataFrame, number: int
 ) -> Picture:
-    figure, (shares, values) = drawing.panels(2, 2, 2, legend=0.2 * ((len(shown) + 1) // 2))
+    figure, (shares, values) = drawing.panels(2, 2, 2)
     handles = []
     for i, name in enumerate(shown.sort_index()["scenario"]):
         own = curves[curves["scenario"] == name]
@@ -57,10 +60,14 @@ def _acceptability(
     values.plot(own["threshold"], own["evpi"], color="black")
     shares.set_ylim(-2, 102)
     drawing.amounts(shares.xaxis, values.xaxis, values.yaxis)
-    drawing.title(shares, "Draws in which it is the best choice (%)")
-    drawing.title(values, f"Value of perfect information ({money_label(found.terms)})")
-    drawing.legend(figure, handles, names(shown.sort_index()["scenario"], found.terms), columns=2)
-    caption = f"Acceptability, by what a DALY averted is worth ({money_label(found.terms)})."
+    drawing.title(shares, _("Draws in which it is the best choice (%)"))
+    drawing.title(
+        values, _("Value of perfect information ({money})", money=money_label(found.terms))
+    )
+    drawing.legend(figure, handles, names(shown.sort_index()["scenario"], found.terms))
+    caption = _(
+        "Acceptability, by what a DALY averted is worth ({money}).", money=money_label(found.terms)
+    )
     return drawing.picture(f"acceptability-{number}", caption, figure)
 
 
@@ -69,9 +76,7 @@ def allocations(found: Economics) -> Iterator[Picture]:
     spend = table.pivot_table("spend", "programme", "budget", sort=False)
     spend.insert(0, "today", table["today"].to_numpy()[: len(spend)])
     spend, rows = spend[spend.max(axis=1) > 0], np.arange(spend.shape[1])
-    figure, [axes] = drawing.panels(
-        1, 1, 0.32 * len(rows), left=1.6, legend=0.2 * ((len(spend) + 1) // 2)
-    )
+    figure, [axes] = drawing.panels(1, 2, 0.35 * len(rows))
     handles = [
         axes.barh(
             rows,
@@ -84,9 +89,9 @@ def allocations(found: Economics) -> Iterator[Picture]:
         )
         for i in range(len(spend))
     ]
-    axes.set_yticks(rows, ["Today", *(f"Best use of {amount(x)}" for x in spend.columns[1:])])
+    axes.set_yticks(rows, [_("Today"), *map(amount, spend.columns[1:])], size=7)
     axes.invert_yaxis()
     drawing.amounts(axes.xaxis)
-    drawing.title(axes, f"Spending a year ({money_label(found.terms)})")
-    drawing.legend(figure, handles, list(spend.index), columns=2)
-    yield drawing.picture("allocation", "The best allocation of each budget.", figure)
+    drawing.title(axes, _("Spending a year ({money})", money=money_label(found.terms)))
+    drawing.legend(figure, handles, list(map(_, spend.index)))
+    yield drawing.picture("allocation", _("The best allocation of each budget."), figure)

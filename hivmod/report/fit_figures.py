@@ -12,11 +12,13 @@ from hivmod.models.abilities import HasJointPrior
 from hivmod.models.evidence import Target
 from hivmod.models.indicators import Indicator
 from hivmod.report import drawing
-from hivmod.report.drawing import BLUE, COLOURS, DASHES, GREY, ORANGE, Picture
+from hivmod.report.drawing import COLOURS, DASHES, ORANGE, Picture
+from hivmod.report.language import _, translated
 from hivmod.report.results import Results
+from hivmod.report.wording import percent
 
 Kind = tuple[str, str, str]
-_PER_FIGURE = 20
+_PER_FIGURE, _MOST_PARAMETERS = 20, 12
 _EPIDEMIC = ("prevalence", "incidence", "infections", "deaths")
 _TESTING = (
     "undiagnosed",
@@ -32,10 +34,14 @@ _CASCADE = ("diagnosed", "on_art_of_diagnosed", "suppressed_of_on_art", "on_art"
 def scaled(indicator: Indicator) -> tuple[float, str]:
     """The factor to draw it with, and its title."""
     if indicator.is_share:
-        return 100, f"{indicator.meaning} (%)"
+        return 100, f"{translated(indicator.meaning)} (%)"
     if indicator.unit == "per person-year":
-        return 1000, f"{indicator.meaning.split(',')[0]} (per 1,000)"
-    return 1, indicator.meaning
+        return 1000, _("{rate} (per 1,000)", rate=_short(indicator))
+    return 1, translated(indicator.meaning)
+
+
+def _short(indicator: Indicator) -> str:
+    return translated(indicator.meaning).split(",")[0]
 
 
 def against_data(results: Results) -> Iterator[Picture]:
@@ -53,9 +59,10 @@ def against_data(results: Results) -> Iterator[Picture]:
         for axes, kind in zip(panels, shown, strict=True):
             keys |= _panel(results, axes, kind)
         drawing.legend(figure, list(keys.values()), list(keys))
-        caption = (
-            "The model against the data. Lines are medians and shading "
-            f"{results.setting.results.interval:.0%} intervals; whiskers are confidence intervals."
+        caption = _(
+            "The model against the data. Lines are medians and shading {share} intervals; whiskers "
+            "are confidence intervals.",
+            share=percent(results.setting.results.interval),
         )
         yield drawing.picture(f"fit-{number}", caption, figure)
 
@@ -67,7 +74,7 @@ def _panel(results: Results, axes: Any, kind: Kind) -> dict[str, Any]:
     targets = [x for x in results.setting.targets if (x.indicator, x.population, x.age) == kind]
     last = min(results.setting.years[-1], max(x.last_year for x in results.setting.targets) + 5)
     curve = results.curves[kind]
-    keys = {"Model": drawing.band(axes, curve[curve["year"] <= last], scale)}
+    keys = {_("Model"): drawing.band(axes, curve[curve["year"] <= last], scale)}
     if limited := [x for x in targets if x.screens]:
         top = max(np.nanmax(curve["high"]), *(x.upper or x.lower or 0 for x in limited))
         years = [year for x in limited for year in range(x.first_year, x.last_year + 1)]
@@ -75,17 +82,17 @@ def _panel(results: Results, axes: Any, kind: Kind) -> dict[str, Any]:
             [
                 (x.lower or 0, top if x.upper is None else x.upper)
                 for x in limited
-                for _ in x.measures
+                for _measure in x.measures
             ]
         ).T
-        keys["Limits for a fit"] = axes.vlines(
+        keys[_("Limits for a fit")] = axes.vlines(
             years, scale * lows, scale * highs, color="#cccccc", linewidth=3, zorder=0
         )
     for fitted, name, look in (
-        (True, "Fitted data", {"color": "black", "marker": "o"}),
+        (True, _("Fitted data"), {"color": "black", "marker": "o"}),
         (
             False,
-            "For comparison only",
+            _("For comparison only"),
             {"color": ORANGE, "marker": "D", "markerfacecolor": "white"},
         ),
     ):
@@ -137,7 +144,7 @@ def _trends(
         for label, kind in curves:
             i = list(keys).index(label) if label in keys else len(keys)
             curve = results.curves[kind]
-            scale, _ = scaled(results.setting.model.indicators[kind[0]])
+            scale = scaled(results.setting.model.indicators[kind[0]])[0]
             keys[label] = drawing.band(
                 axes,
                 curve[curve["year"] >= since],
@@ -167,7 +174,7 @@ def epidemic(results: Results) -> Iterator[Picture]:
     yield from _trends(
         results,
         "epidemic",
-        "The baseline epidemic in each population, projected beyond the data.",
+        _("The baseline epidemic in each population, projected beyond the data."),
         cells,
         4 if len(shown) > 1 else 3,
     )
@@ -179,14 +186,14 @@ def cascade(results: Results) -> Iterator[Picture]:
     of_plhiv = [x for x in steps if x.denominator == "plhiv"]
     cells = [
         (
-            "Of people with HIV (%)",
+            _("Of people with HIV (%)"),
             results.label(who),
-            [(x.meaning.split(",")[0], (x.name, who, model.all_ages)) for x in of_plhiv],
+            [(_short(x), (x.name, who, model.all_ages)) for x in of_plhiv],
         )
         for who in model.reported
     ]
     yield from _trends(
-        results, "cascade", "The cascade of care in each population.", cells, 3, 2000
+        results, "cascade", _("The cascade of care in each population."), cells, 3, 2000
     )
 
     def by_sex(x: Indicator) -> tuple[str, str, list[tuple[str, Kind]]]:
@@ -205,7 +212,7 @@ def cascade(results: Results) -> Iterator[Picture]:
         yield from _trends(
             results,
             "95-95-95",
-            "Progress towards the 95-95-95 targets, by sex.",
+            _("Progress towards the 95-95-95 targets, by sex."),
             ninety_fives,
             3,
             2000,
@@ -215,7 +222,7 @@ def cascade(results: Results) -> Iterator[Picture]:
         yield from _trends(
             results,
             "testing",
-            "Testing and its efficiency, by sex.",
+            _("Testing and its efficiency, by sex."),
             list(map(by_sex, testing)),
             3,
             2000,
@@ -225,7 +232,12 @@ def cascade(results: Results) -> Iterator[Picture]:
             for x in (steps[0], *testing[1:])
         ]
         yield from _trends(
-            results, "testing-by-age", "Knowledge of status and testing, by age.", by_age, 3, 2000
+            results,
+            "testing-by-age",
+            _("Knowledge of status and testing, by age."),
+            by_age,
+            3,
+            2000,
         )
 
 
@@ -234,9 +246,9 @@ def life_table(results: Results) -> Iterator[Picture]:
         return
     figure, panels = drawing.panels(len(INDICATORS), 3)
     titles = (
-        "Median years to diagnosis or AIDS death",
-        "Diagnosed within a year (%)",
-        "Diagnosed before CD4 350 (%)",
+        _("Median years to diagnosis or AIDS death"),
+        _("Diagnosed within a year (%)"),
+        _("Diagnosed before CD4 350 (%)"),
     )
     for axes, name, heading, scale in zip(panels, INDICATORS, titles, (1, 100, 100), strict=True):
         handles = []
@@ -248,46 +260,29 @@ def life_table(results: Results) -> Iterator[Picture]:
             handles.append(drawing.band(axes, curve, scale, COLOURS[i], DASHES[i]))
         drawing.title(axes, heading)
         drawing.over_time(axes, table["year"].min(), table["year"].max())
-    drawing.legend(figure, handles, ["Women", "Men"])
+    drawing.legend(figure, handles, [_("Women"), _("Men")])
     yield drawing.picture(
         "life-table",
-        "Time to diagnosis for people infected in each year, if that year's testing rates held.",
+        _("Time to diagnosis for people infected in each year, if that year's testing rates held."),
         figure,
     )
 
 
 def priors(results: Results) -> Iterator[Picture]:
-    """A joint prior has no scale for one parameter, so those are drawn on their own."""
-    joint, interval = (
-        isinstance(results.setting.model, HasJointPrior),
-        results.setting.results.interval,
-    )
-    table = results.posterior[list(results.prior_quantiles)] if joint else results.prior_quantiles
-    if table.empty:
+    """Those that the data moved most. A joint prior has no scale for one parameter."""
+    table = results.prior_quantiles
+    if table.empty or isinstance(results.setting.model, HasJointPrior):
         return
-    half = -(-table.shape[1] // 2)
-    figure, panels = drawing.panels(
-        1 + (half < table.shape[1]), 2, height=0.16 * half + 0.2, left=2.3, gap=2.4, legend=0
-    )
-    for axes, first in zip(panels, (0, half), strict=False):
-        part = table.iloc[:, first : first + half]
-        rows = np.arange(part.shape[1])
-        median, low, high = quantiles(part.to_numpy().T, results.weights, interval)
-        if not joint:
-            axes.hlines(rows, (1 - interval) / 2, (1 + interval) / 2, color="#dddddd", linewidth=7)
-            axes.set_xlim(-0.02, 1.02)
-            axes.set_xticks([0, 0.5, 1], ["lowest", "prior median", "highest"])
-        axes.hlines(rows, low, high, color=BLUE, linewidth=2)
-        axes.plot(median, rows, "o", color=GREY if joint else "black", markersize=3)
-        axes.set_yticks(rows, list(part), fontsize=7.5)
-        axes.set_ylim(half - 0.3, -0.7)
-    caption = f"Each parameter's fitted median and {interval:.0%} interval"
-    caption += (
-        "."
-        if joint
-        else (
-            " (dot and blue line) against its prior's (grey bar), on the scale of the prior's "
-            "quantiles."
-        )
+    found = 100 * quantiles(table.to_numpy().T, results.weights, results.setting.results.interval)
+    order = np.argsort(-np.abs(found[0] - 50), kind="stable")[:_MOST_PARAMETERS]
+    rows = [drawing.Row(results.meaning(table.columns[i]), "", *found[:, i]) for i in order]
+    half = -(-len(rows) // 2)
+    columns = {_("Place in the prior (%)"): rows[:half], _("Continued"): rows[half:]}
+    figure, panels = drawing.intervals({x: y for x, y in columns.items() if y}, 9)
+    for axes in panels:
+        axes.set(xlim=(0, 100), xticks=[0, 25, 50, 75, 100])
+    caption = _(
+        "The parameters that the data moved most. Each prior runs from 0 to 100, with its median "
+        "at 50."
     )
     yield drawing.picture("parameters", caption, figure)

@@ -1,21 +1,26 @@
 """A finished run, reduced to the tables that the report shows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from string import ascii_uppercase
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hivmod.analysis.impacts import quantiles
+from hivmod.analysis.impacts import KEYS, quantiles
 from hivmod.arrays import Floats
 from hivmod.calibration.priors import JointPrior
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior, Reference
 from hivmod.models.outcomes import Outcome, outcomes
+from hivmod.report.answers import Answer, chosen
+from hivmod.report.language import translated
 
 KIND = ["indicator", "population", "age"]
+# As many as two pages hold.
+_MOST_LEADING, _MOST_DRIVERS = 5, 7
 
 
 @dataclass(frozen=True)
@@ -23,24 +28,22 @@ class ScenarioResults:
     """Those of one scenario file."""
 
     name: str
-    title: str
-    # Each scenario's swept values, in words.
-    variants: dict[str, str]
+    answers: list[Answer]
     impacts: pd.DataFrame
-    # By scenario, kind and year: median, low and high. Includes a comparator that is not the
-    # baseline.
-    yearly: pd.DataFrame
+    # By scenario, population, indicator and year: median, low and high, less the comparator's.
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
     # By impact and parameter.
-    drivers: pd.DataFrame
+    drivers: pd.DataFrame = field(default_factory=pd.DataFrame)
     # What its levers mean here, and where it does less than it says.
-    remarks: Sequence[str] = ()
+    levers: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
-    @property
-    def headline(self) -> pd.DataFrame:
-        """The first population's impacts, as ratios if there are any."""
-        first = self.impacts[self.impacts["population"] == self.impacts["population"].iloc[0]]
-        ratios = first[first["unit"] != "number"]
-        return ratios if len(ratios) else first
+
+class Driver(NamedTuple):
+    meaning: str
+    share: float
+    # Whether a higher value takes the effect farther from 0.
+    enlarges: bool
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Results:
     infection_shares: pd.DataFrame
     # By command; None where the fit has changed since.
     economics: dict[str, Economics | None]
+    language: str
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -79,7 +83,59 @@ class Results:
         return outcomes(self.setting.served)
 
     def label(self, population: str) -> str:
-        return self.setting.model.populations[population].label
+        return translated(self.setting.model.populations[population].label)
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        return [x for scenario in self.scenarios for x in scenario.answers]
+
+    @cached_property
+    def leading(self) -> list[Answer]:
+        """Those that both pages open with."""
+        return chosen(self.answers, _MOST_LEADING)
+
+    @property
+    def lettered(self) -> list[tuple[str, Answer]]:
+        return list(zip(ascii_uppercase, self.leading, strict=False))
+
+    @property
+    def main_drivers(self) -> list[tuple[str, Driver]]:
+        """The three strongest among the leading scenarios', each with its scenario's letter."""
+        found = [(letter, x) for letter, one in self.lettered for x in self.drivers_of(one)]
+        strongest: dict[str, tuple[str, Driver]] = {}
+        for letter, driver in sorted(found, key=lambda x: -x[1].share):
+            strongest.setdefault(driver.meaning, (letter, driver))
+        return list(strongest.values())[:3]
+
+    @property
+    def last_data_year(self) -> int:
+        """A population's size may be given for years to come."""
+        dated = [
+            x
+            for x in self.setting.targets
+            if x.fitted and x.indicator not in ("population", "age_share")
+        ]
+        return max((x.last_year for x in dated), default=self.setting.years[-1])
+
+    def meaning(self, parameter: str) -> str:
+        return translated(
+            next(x.meaning for x in self.setting.model.parameters if x.name == parameter)
+        )
+
+    def drivers_of(self, answer: Answer) -> list[Driver]:
+        """Of its first main effect."""
+        table = next(x.drivers for x in self.scenarios if x.name == answer.file)
+        if table.empty or not answer.main:
+            return []
+        impact = answer.impacts[
+            (answer.impacts["outcome"] == answer.main[0].outcome.name)
+            & (answer.impacts["population"] == answer.population)
+        ]
+        own = table[table["driver"]].merge(impact[[*KEYS, "median"]]).head(_MOST_DRIVERS)
+        return [
+            Driver(self.meaning(x.parameter), x.variance_share, x.prcc * x.median > 0)
+            for x in own.itertuples()
+        ]
 
     @cached_property
     def curves(self) -> dict[tuple[str, str, str], pd.DataFrame]:

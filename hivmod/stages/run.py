@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hivmod.inputs.options import FitOptions
+from hivmod.report.language import ENGLISH, require_language
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.fit_options import fit_options
 from hivmod.stages.common.opening import Request, opened, planned_record
@@ -15,11 +16,16 @@ from hivmod.store.folder import RunFolder
 
 
 def run(
-    folder: RunFolder, request: Request, context: Context, fitting: Mapping[str, Any] | None = None
+    folder: RunFolder,
+    request: Request,
+    context: Context,
+    fitting: Mapping[str, Any] | None = None,
+    language: str = ENGLISH,
 ) -> tuple[dict[str, Any], Impacts]:
     """The fit's summary, and the impacts of the setting's scenarios."""
     setting = request.setting
     # A slip should not wait for the search.
+    require_language(language)
     options = fit_options(setting, planned_record(folder, request), fitting or {}, None)
     del options["seed"]
     with opened(folder, request, fit=FitOptions(**options)) as record:
@@ -27,5 +33,5 @@ def run(
         summary = fit(folder, setting, fitting or {}, context)
         context.workers.preload("hivmod.report.page")
         impacts = scenario(folder, setting, (), context)
-        report(folder, setting, context)
+        report(folder, setting, context, language)
     return summary, impacts

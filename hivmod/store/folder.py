@@ -32,6 +32,7 @@ class RunFolder:
         self.impact_draws = self.path / "impact_draws"
         self.impacts = self.path / "impacts.parquet"
         self.impacts_csv = self.path / "impacts.csv"
+        self.brief = self.path / "brief.html"
         self.report = self.path / "report.html"
         self.report_files = self.path / "report"
 

@@ -100,6 +100,7 @@ def report_basis(folder: RunFolder, record: Record) -> str:
     judged += [
         (record["stages"][x], state) for x, state in economics_states(folder, record).items()
     ]
+    judged += [file_digest(folder.brief)] * ("language" in record["stages"])
     return digest(earlier, record["setting"], file_digest(folder.report), *judged)
 
 

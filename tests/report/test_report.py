@@ -18,7 +18,7 @@ HOSTILE = "<script>alert(1)</script> $x^$ & co"
 
 def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
     edit(sis, "Example town", HOSTILE)
-    edit(sis.parent / "targets.csv", "Made up for the example", "=cmd() <b>")
+    edit(sis.parent / "targets.csv", "Made up for the example", "=cmd() <u>")
     write(
         "=s.toml",
         f'title = "{HOSTILE}"\nsweep.x = [0.1, 0.5]\n'
@@ -28,13 +28,13 @@ def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
     hivmod("scenario", "run", "=s.toml")
     hivmod("report", "run")
     page = Path("run/report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<script|<b>|<link|src=\"(?!data:)", page)
+    assert not re.search(r"<script|<u>|<link|(src|href)=\"(?!data:|#|brief|report)", page)
     assert page.count(html.escape(HOSTILE)) >= 3
     pictures = [
         ElementTree.fromstring(base64.b64decode(x)) for x in re.findall(r'base64,([^"]+)', page)
     ]
     assert len(pictures) == len(list(Path("run/report").glob("*.png"))) == 6
-    assert pd.read_csv("run/report/targets.csv")["source"][0] == "'=cmd() <b>"
+    assert pd.read_csv("run/report/targets.csv")["source"][0] == "'=cmd() <u>"
     impacts = pd.read_csv("run/impacts.csv")
     assert impacts["scenario"][0] == "'=s_x-0.1"
     last = impacts.query("outcome == 'infections_averted_pct'").iloc[-1]
@@ -59,7 +59,7 @@ def test_a_parameter_pressed_against_its_prior_is_named(sis):
     [
         ((1234.5, 987.6, 15678, "number"), "1,230 (990 to 15,680)"),
         ((0.0437, 0.031, 0.052, "proportion"), "4.4 (3.1 to 5.2)"),
-        ((0.0, -0.0, 0.0, "%"), "0 (0 to 0)"),
+        ((0.0, -0.0, 0.0, "%"), "0"),
         ((float("nan"),) * 3 + ("%",), "n/a"),
     ],
 )
@@ -89,7 +89,7 @@ def test_costs_and_allocations_are_shown_until_the_fit_changes(cascade):
     assert ">007<" in page
     for name in ("cost-effectiveness-1", "acceptability-1"):
         assert "illustrative" in Path(f"run/report/{name}.svg").read_text(encoding="utf-8")
-    assert "Best use of" in Path("run/report/allocation.svg").read_text(encoding="utf-8")
+    assert "Today" in Path("run/report/allocation.svg").read_text(encoding="utf-8")
     hivmod("fit", "run", "--keep", 10)
     hivmod("report", "run")
     page = Path("run/report.html").read_text(encoding="utf-8")

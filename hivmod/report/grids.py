@@ -1,0 +1,154 @@
+"""The pages' tables."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from hivmod.report.answers import shared_measures
+from hivmod.report.fit_figures import scaled
+from hivmod.report.language import _, localised, translated
+from hivmod.report.results import Results, ScenarioResults
+from hivmod.report.wording import (
+    Grid,
+    estimate_text,
+    outcome_label,
+    percent,
+    period_label,
+    with_range,
+    years_label,
+)
+
+_TODAY = ("prevalence", "plhiv", "infections", "deaths", "diagnosed", "on_art", "suppressed")
+_MOST_GROUPS, _MOST_VARIANTS = 6, 40
+
+
+def side_by_side(results: Results) -> Grid:
+    """Every scenario, on the two commonest measures; or on its own, if it has neither."""
+    found = [x for scenario in results.scenarios for x in scenario.answers[-_MOST_VARIANTS:]]
+    columns = list(shared_measures(found))
+    rows = [
+        [
+            _("; ").join(filter(None, (one.name, one.against))),
+            one.period,
+            *(str(x or "") for x in effects),
+            "" if any(effects) or not one.main else f"{one.main[0].label} {one.main[0]}",
+        ]
+        for one, *effects in zip(found, *columns, strict=True)
+    ]
+    header = [
+        _("Scenario"),
+        _("Period"),
+        *(next(filter(None, x)).label for x in columns),
+        _("Other"),
+    ]
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Grid(header[:width], [row[:width] for row in rows], 2)
+
+
+def by_group(results: Results) -> Grid | None:
+    """The leading scenarios' commonest measure, in each population that they report."""
+    if not (effects := next(shared_measures(results.leading), None)):
+        return None
+    first = next(filter(None, effects))
+    columns = {
+        letter: {who: x for who in one.by_population if (x := one.effect(first.measure, who))}
+        for letter, one in results.lettered
+    }
+    columns = {letter: own for letter, own in columns.items() if set(own) - {"all"}}
+    groups = list(dict.fromkeys(who for own in columns.values() for who in own if who != "all"))
+    is_roomy = len(columns) <= 3
+    rows = [
+        [
+            results.label(who),
+            *(
+                "" if who not in own else str(own[who]) if is_roomy else own[who].texts()[0]
+                for own in columns.values()
+            ),
+        ]
+        for who in groups[:_MOST_GROUPS]
+    ]
+    return Grid([first.label, *columns], rows) if rows else None
+
+
+def impacts(results: Results, scenario: ScenarioResults) -> Grid:
+    """A row for each scenario, outcome and population, and a column for each period."""
+    variants = {x.scenario: x.variant for x in scenario.answers[-_MOST_VARIANTS:]}
+    table = scenario.impacts[scenario.impacts["scenario"].isin(variants)]
+    is_first = table["population"] == table["population"].iloc[0]
+    table = table[is_first | ((table["unit"] != "number") & (len(variants) == 1))]
+    one_start = table["start"].nunique() == 1
+    periods = {
+        years: period_label(table["start"].iloc[0], years) if one_start else years_label(years)
+        for years in sorted(table["years"].unique())
+    }
+    columns: dict[str, Callable[[Any], str]] = {
+        _("Scenario"): lambda x: variants[x.scenario],
+        _("Outcome"): lambda x: outcome_label(results.outcomes[x.outcome]),
+        _("Population"): lambda x: results.label(x.population),
+    }
+    if len(variants) == 1:
+        del columns[_("Scenario")]
+    if set(table["population"]) == {"all"}:
+        del columns[_("Population")]
+    cells: dict[tuple[str, ...], dict[float, str]] = {}
+    for x in table.itertuples():
+        row = cells.setdefault(tuple(label(x) for label in columns.values()), {})
+        row[x.years] = estimate_text(x.median, x.low, x.high, x.unit)
+    rows = [[*labels, *(row.get(x, "") for x in periods)] for labels, row in cells.items()]
+    return Grid([*columns, *periods.values()], rows, len(columns))
+
+
+def today(results: Results) -> Grid:
+    """The baseline in the data's last year."""
+    setting, model = results.setting, results.setting.model
+    year, rows = results.last_data_year, []
+    for name in _TODAY:
+        curve = results.curves.get((name, "all", model.all_ages))
+        if curve is not None and (setting.results.counts or model.indicators[name].denominator):
+            at, indicator = curve[curve["year"] == year].iloc[0], model.indicators[name]
+            rows.append(
+                [
+                    scaled(indicator)[1],
+                    estimate_text(at["median"], at["low"], at["high"], indicator.unit),
+                ]
+            )
+    return Grid([_("Ages {ages}", ages=model.all_ages) if model.ages else "", str(year)], rows)
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return localised(f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
+
+
+def parameters(results: Results) -> Grid:
+    """The names are those of the setting's file."""
+    rows = [
+        [
+            f"{translated(x.meaning)} ({_(x.unit)})",
+            x.parameter,
+            x.prior,
+            with_range(*map(_number, (x.median, x.low, x.high))),
+        ]
+        for x in results.parameters.itertuples()
+    ]
+    fitted = _("Median ({share} interval)", share=percent(results.setting.results.interval))
+    return Grid([_("Meaning"), _("Name"), _("Prior"), fitted], rows, 3)
+
+
+def targets(results: Results) -> Grid:
+    indicators = results.setting.model.indicators
+    rows = [
+        [
+            translated(indicators[x.indicator].meaning),
+            f"{results.label(x.population)} {x.age}",
+            x.year,
+            _("fitted") if x.role == "fit" else _("compared"),
+            *map(_number, (x.estimate, x.lower, x.upper, x.model_median)),
+            f"{x.source} {_(x.note)[:400]}",
+        ]
+        for x in results.targets.itertuples()
+    ]
+    what = [_("Indicator"), _("Who"), _("Year"), _("Role")]
+    values = [_("Estimate"), _("Lower"), _("Upper"), _("Model")]
+    return Grid([*what, *values, _("Source and note, as written")], rows, 4)
