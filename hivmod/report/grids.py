@@ -143,7 +143,7 @@ def targets(results: Results) -> Grid:
             translated(indicators[x.indicator].meaning),
             f"{results.label(x.population)} {x.age}",
             x.year,
-            _("fitted") if x.role == "fit" else _("compared"),
+            _("fit") if x.role == "fit" else _("check"),
             *map(_number, (x.estimate, x.lower, x.upper, x.model_median)),
             f"{x.source} {_(x.note)[:400]}",
         ]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivmod.errors import InputError, unknown
 from hivmod.reading.dates import MONTHS
@@ -18,6 +18,7 @@ CATALOGUES = Path(__file__).with_name("languages")
 PLACE = re.compile(r"\{\d+\}")
 _DATE = re.compile(rf"\b(\d\d?) ({'|'.join(MONTHS)}) (\d{{4}})\b")
 _NUMBER = re.compile(r"(?<![\w.])(?<!\w-)(\d+(?:,\d{3})*(?:\.\d+)?)(%?)")
+_PROSE, _SLIGHT = re.compile(r"\b[A-Za-z]+ [a-z]+ [a-z]+\b"), 10
 
 _spoken = ContextVar("language", default=ENGLISH)
 
@@ -84,30 +85,45 @@ def translated(text: str) -> str:
     Each sentence is matched with the message that it was made from, and what stands in that
     message's places is translated in turn. A run thus never needs redoing for another language.
     """
-    if _spoken.get() == ENGLISH:
+    if (code := _spoken.get()) == ENGLISH:
         return text
-    return " ".join(_matched(x) or x for x in sentences(text))
+    return " ".join(_matched(code, x).text or x for x in sentences(text))
 
 
 def translated_list(text: str) -> str:
-    if _spoken.get() == ENGLISH:
+    """The same, for a phrase whose numbers are to be localised even if its words are a user's."""
+    if (code := _spoken.get()) == ENGLISH:
         return text
-    return _("; ").join(_matched(x) or localised(x) for x in text.split("; "))
+    return _matched(code, text).text or localised(text)
 
 
-def _matched(text: str) -> str | None:
-    if whole := _messages(_spoken.get()).get(text):
-        return whole
-    for parts, translation in _templates(_spoken.get()):
-        if all(part in text for part in parts) and (
-            found := re.fullmatch("(.*?)".join(map(re.escape, parts)), text)
-        ):
-            return translation.format(*map(translated_list, found.groups()))
-    return None
+class _Match(NamedTuple):
+    # How much of the English its messages account for.
+    characters: int = 0
+    text: str = ""
+
+
+@lru_cache(maxsize=20_000)
+def _matched(code: str, text: str) -> _Match:
+    if whole := _messages(code).get(text):
+        return _Match(len(text), whole)
+    best = _Match()
+    for parts, translation in _templates(code):
+        if not all(part in text for part in parts):
+            continue
+        if not (found := re.fullmatch("(.*?)".join(map(re.escape, parts)), text)):
+            continue
+        inner, own = [(x, _matched(code, x)) for x in found.groups()], "".join(parts)
+        # "{0} of {1}" would fit much that it was never meant for.
+        is_slight = len(own) < _SLIGHT and any(map(str.isalpha, own))
+        if is_slight and any(_PROSE.search(x) for x, match in inner if not match.text):
+            continue
+        filled = translation.format(*(match.text or localised(x) for x, match in inner))
+        best = max(best, _Match(len(own) + sum(match.characters for _x, match in inner), filled))
+    return best
 
 
 @cache
 def _templates(code: str) -> list[tuple[list[str], str]]:
-    """The text around each message's places; those that say most come first."""
-    found = [(PLACE.split(x), y) for x, y in _messages(code).items() if PLACE.search(x)]
-    return sorted(found, key=lambda one: -sum(map(len, one[0])))
+    """The text around each message's places, and its translation."""
+    return [(PLACE.split(x), y) for x, y in _messages(code).items() if PLACE.search(x)]

@@ -104,7 +104,7 @@ def drivers(results: Results, scenario: ScenarioResults) -> Iterator[Picture]:
     caption = _(
         "What drives “{outcome}”, over {period}. A higher value enlarges the effect if blue, and "
         "shrinks it if orange. Parameters offset each other, so shares need not sum to 100%.",
-        outcome=one.main[0].label + f"; {one.variant}" * bool(one.variant),
+        outcome="; ".join(filter(None, (one.main[0].label, one.variant))),
         period=one.period,
     )
     yield drawing.picture(f"drivers-{scenario.name}", caption, figure)

@@ -59,12 +59,12 @@ def _islands(summary: Summary) -> Check:
 
 def _size(summary: Summary) -> Check:
     distinct, bulk, tail = summary["distinct_draws"], summary[BULK], summary[TAIL]
+    is_enough = round(min(bulk, tail)) >= GOOD_EFFECTIVE_SIZE
+    aim = "" if is_enough else f" (the aim is {GOOD_EFFECTIVE_SIZE})"
     finding = (
         f"Results rest on {distinct:,} distinct draws, with an effective sample size of "
-        f"{bulk:,.0f} for medians and {tail:,.0f} for the ends of intervals"
+        f"{bulk:,.0f} for medians and {tail:,.0f} for the ends of intervals{aim}."
     )
-    is_enough = round(min(bulk, tail)) >= GOOD_EFFECTIVE_SIZE
-    finding += "." if is_enough else f" (the aim is {GOOD_EFFECTIVE_SIZE})."
     grade = PROBLEM if max(distinct, bulk) < FEW_DRAWS else OK if is_enough else NOTE
     if summary["kind"] == "best fits":
         return Check(
@@ -102,14 +102,16 @@ def _convergence(summary: Summary) -> Check:
             f" R-hat is at most {r_hats[0]:.3f} on targets and {r_hats[1]:.3f} on "
             f"parameters{worst}; the aim is {GOOD_R_HAT}."
         )
-    subject = f"The fit ({summary['method']}) has"
+    subject = f"The fit ({summary['method']})"
     if not summary["converged"]:
         why = " ".join(x for x in summary["warnings"] if "--" in x)
-        return Check("Convergence", PROBLEM, f"{subject} NOT CONVERGED.{agreement} {why}".strip())
+        return Check(
+            "Convergence", PROBLEM, f"{subject} has NOT CONVERGED.{agreement} {why}".strip()
+        )
     if is_well_converged(summary):
-        return Check("Convergence", OK, f"{subject} converged.{agreement}")
+        return Check("Convergence", OK, f"{subject} has converged.{agreement}")
     advice = "Raise --effort." if _largest_r_hat(summary) > GOOD_R_HAT else remedy(summary)
-    return Check("Convergence", NOTE, f"{subject} nearly converged.{agreement} {advice}")
+    return Check("Convergence", NOTE, f"{subject} has nearly converged.{agreement} {advice}")
 
 
 def _largest_r_hat(summary: Summary) -> float:

@@ -58,8 +58,11 @@ def piles(fit: Fitted) -> Iterator[Check]:
     found = sorted(((*_piled(fit, x), x.place) for x in screened), reverse=True)
     piled = [f"{place}: {share:.0%} at {side}" for share, side, place in found if share > 0.5]
     if not piled:
-        finding = f"Every draw lies within the limits of all {len(screened)} screened targets"
-        yield Check("Limits", OK, f"{finding}, and they are not piled against any.")
+        finding = (
+            f"Every draw lies within the limits of all {len(screened)} screened targets, and they "
+            "are not piled against any."
+        )
+        yield Check("Limits", OK, finding)
         return
     yield Check(
         "Limits",

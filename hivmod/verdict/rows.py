@@ -21,21 +21,20 @@ def doubtful(setting: Setting) -> Iterator[Check]:
     inside = {x.label for x in setting.targets if not x.fitted and x.source.endswith(IN_THE_FILE)}
     found = {
         "Over 97% on ART leaves almost nobody to stop treatment or to be found. It can pull the "
-        "whole population's coverage up, and shrink every impact many times over": [
+        "whole population's coverage up, and shrink every impact many times over: {rows}.": [
             x for x in fitted if is_near_full(x)
         ],
-        "These assumed rows are still fitted beside your own; set their role to check": [
+        "These assumed rows are still fitted beside your own; set their role to check: {rows}.": [
             x
             for x in fitted
             if x.note.startswith(NOT_MEASURED) and (x.indicator, x.population) in measured
         ],
-        "Spectrum's estimates already rest on a survey of that year, so it may count twice": [
-            x for x in fitted if x.label in inside
-        ],
+        "Spectrum's estimates already rest on a survey of that year, so it may count twice: "
+        "{rows}.": [x for x in fitted if x.label in inside],
     }
     for why, rows in found.items():
         if rows:
-            yield Check("Doubtful rows", NOTE, f"{why}: {listed([x.place for x in rows], 3)}.")
+            yield Check("Doubtful rows", NOTE, why.format(rows=listed([x.place for x in rows], 3)))
 
 
 def in_the_future(setting: Setting, year: int) -> Iterator[str]:

@@ -70,8 +70,11 @@ def doubts(spectrum: InputFile, year: int) -> Iterator[Doubt]:
         grade = "problem" if men > everyone / 2 else "note"
         yield Doubt(_TOPIC, grade, f"{finding} {left_out} {advice}")
     elif men > _MOST_MEN * everyone:
-        finding = f"{men / everyone:.0%} of adults with HIV are men, unlike the epidemics that"
-        yield Doubt(_TOPIC, "problem", f"{finding} the priors were made for. {left_out} {advice}")
+        finding = (
+            f"{men / everyone:.0%} of adults with HIV are men, unlike the epidemics that the "
+            "priors were made for."
+        )
+        yield Doubt(_TOPIC, "problem", f"{finding} {left_out} {advice}")
     elif injecting and injecting >= _SOME_INJECTING:
         finding = f"The file puts {injecting:.0%} of its epidemic in people who inject drugs."
         yield Doubt(_TOPIC, "note", f"{finding} {left_out}")
