@@ -35,7 +35,9 @@ def wrapped(text: str, indent: str = "", most: int | None = None) -> list[str]:
     return wrapper.wrap(printable(text))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int = 99) -> None:
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: int = 99, width: int = 200
+) -> None:
     from rich.box import SIMPLE_HEAD
     from rich.console import Console
     from rich.table import Table
@@ -53,7 +55,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers_from: in
         emoji=False,
         highlight=False,
         force_terminal=terminal,
-        width=None if terminal else 200,
+        width=None if terminal else width,
     )
     with console.capture() as captured:
         console.print(drawn)

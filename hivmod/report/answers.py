@@ -93,7 +93,7 @@ class Effect(NamedTuple):
             )
         amount = self._about(False)
         if count:
-            amount = _("{share}, or {count}", share=amount, count=count.texts(False)[0])
+            amount = _("{share}, or {count} in all", share=amount, count=count.texts(False)[0])
         if self.high > 0:
             return _("{what} rise by {amount}", what=what, amount=amount)
         return _("{what} fall by {amount}", what=what, amount=amount)

@@ -127,10 +127,11 @@ def intervals(columns: dict[str, Sequence[Row]], size: float = 10) -> tuple[Figu
         axes.set_position((box.x0 - 0.03, box.y0, box.width + 0.03, box.height))
         top, across = 0.0, axes.get_yaxis_transform()
         for row in rows:
+            axes.axhline(top + 0.05, color="#dddddd", linewidth=0.6)
             words = "\n".join(labels[row.label])
             white = {"facecolor": "white", "linewidth": 0, "pad": 1}
-            axes.text(0, top + 0.25, words, transform=across, va="top", size=size, bbox=white)
-            y = (top := top + len(labels[row.label]) + 1.5) - 0.65
+            axes.text(0, top + 0.3, words, transform=across, va="top", size=size, bbox=white)
+            y = (top := top + len(labels[row.label]) + 1.5) - 0.7
             axes.plot(
                 [row.low, row.high],
                 [y, y],

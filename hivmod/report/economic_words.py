@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from hivmod.economics import decisions
+from hivmod.inputs.costs import ITEMS, OWN_ITEMS
 from hivmod.inputs.scenario_files import BASELINE
+from hivmod.models.contract import Model
 from hivmod.report.answers import NO_POSTERIOR
-from hivmod.report.language import _, localised, translated_list
+from hivmod.report.language import _, localised, translated, translated_list
 from hivmod.report.wording import Grid, compact, number_text, percent, period_label, with_range
 
 Terms = Mapping[str, Any]
@@ -111,12 +113,20 @@ def _place(row: Any) -> str:
     return _("yes, the cheapest")
 
 
-def items_grid(items: pd.DataFrame, terms: Terms) -> Grid:
+def items_grid(items: pd.DataFrame, terms: Terms, model: Model) -> Grid:
+    def label(item: str) -> str:
+        if item in OWN_ITEMS:
+            return _("Its own programme")
+        # What any product of PrEP counts has an indicator of its own.
+        return translated(
+            model.indicators[f"{item}s" if ITEMS[item][1:] else ITEMS[item][0]].meaning
+        )
+
     totals = items.groupby(["scenario", "item"], sort=False)["present_value"].sum()
     totals = totals[totals.abs() > 1e-6].reset_index()
     rows = zip(
         names(totals["scenario"], terms),
-        totals["item"],
+        map(label, totals["item"]),
         map(amount, totals["present_value"]),
         strict=True,
     )

@@ -29,7 +29,7 @@ def side_by_side(results: Results) -> Grid:
     rows = [
         [
             _("; ").join(filter(None, (one.name, one.against))),
-            one.period,
+            one.period.replace("-", "\N{NON-BREAKING HYPHEN}"),
             *(str(x or "") for x in effects),
             "" if any(effects) or not one.main else f"{one.main[0].label} {one.main[0]}",
         ]
@@ -95,6 +95,8 @@ def impacts(results: Results, scenario: ScenarioResults) -> Grid:
         row = cells.setdefault(tuple(label(x) for label in columns.values()), {})
         row[x.years] = estimate_text(x.median, x.low, x.high, x.unit)
     rows = [[*labels, *(row.get(x, "") for x in periods)] for labels, row in cells.items()]
+    for line, before in zip(rows[1:], cells, strict=False):
+        line[0] = "" if line[0] == before[0] else line[0]
     return Grid([*columns, *periods.values()], rows, len(columns))
 
 

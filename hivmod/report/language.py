@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
 from functools import cache, lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,11 +108,12 @@ class _Match(NamedTuple):
 def _matched(code: str, text: str) -> _Match:
     if whole := _messages(code).get(text):
         return _Match(len(text), whole)
+    if whole := _messages(code).get(f"{text}."):
+        return _Match(len(text), whole.removesuffix("."))
     best = _Match()
-    for parts, translation in _templates(code):
-        if not all(part in text for part in parts):
-            continue
-        if not (found := re.fullmatch("(.*?)".join(map(re.escape, parts)), text)):
+    possible = (x for x in _templates(code) if all(part in text for part in x[0]))
+    for (parts, translation), place in product(possible, ("(.*?)", "(.*)")):
+        if not (found := re.fullmatch(place.join(map(re.escape, parts)), text)):
             continue
         inner, own = [(x, _matched(code, x)) for x in found.groups()], "".join(parts)
         # "{0} of {1}" would fit much that it was never meant for.

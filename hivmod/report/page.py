@@ -96,10 +96,11 @@ def render(
         loader=jinja2.FileSystemLoader(PAGES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    # A range may go on a line of its own.
+    environment.filters["parted"] = lambda cell: cell.partition(" (")
     environment.filters["translated"] = translated
     with speaking(results.language):
         environment.globals |= {

@@ -35,8 +35,9 @@ def _compared(
 
 def side_by_side(results: Results) -> Iterator[Picture]:
     """A sweep's rows lead with what tells them apart."""
+    differ = len({x.period for x in results.leading}) > 1
     labels = [
-        f"{letter}. {labelled(x.variant, x.title) if x.variant else x.title}"
+        f"{letter}. " + " · ".join(filter(None, (x.period * differ, x.variant, x.title)))
         for letter, x in results.lettered
     ]
     yield from _compared("scenarios", results.leading, labels, 10.5)

@@ -66,7 +66,9 @@ def rough(median: float, low: float, high: float) -> list[str]:
             return number_text(value)
         own = math.floor(math.log10(abs(value)))
         spread = math.floor(math.log10(min(max((high - low) / 3, 1e-12), 1e18)))
-        return to_decimals(value, -min(max(own - 1, spread), own))
+        # One figure would turn 14 into 10.
+        coarsest = own - (abs(value) < 2 * 10.0**own)
+        return to_decimals(value, -min(max(own - 1, spread), coarsest))
 
     return [text(value) for value in (median, low, high)]
 

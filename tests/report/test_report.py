@@ -33,7 +33,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
     pictures = [
         ElementTree.fromstring(base64.b64decode(x)) for x in re.findall(r'base64,([^"]+)', page)
     ]
-    assert len(pictures) == len(list(Path("run/report").glob("*.png"))) == 6
+    assert len(pictures) == len(list(Path("run/report").glob("*.png"))) == 7
     assert pd.read_csv("run/report/targets.csv")["source"][0] == "'=cmd() <u>"
     impacts = pd.read_csv("run/impacts.csv")
     assert impacts["scenario"][0] == "'=s_x-0.1"

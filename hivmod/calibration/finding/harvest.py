@@ -15,6 +15,9 @@ from hivmod.calibration.streams import DRAWS_PER_ISLAND
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
+# Times as many straight moves, where a discrete parameter leaves no other kind.
+_WITHOUT_GLIDING = 3
+
 
 @dataclass(frozen=True)
 class Harvest(Island):
@@ -45,7 +48,8 @@ def advance(
     if island.is_gliding or (closing.is_due(problem, island) and not island.recovered):
         island = closing.next_level(problem, island, seed, index, moves, short)
     else:
-        island = adaptive.next_level(problem, island, seed, index, moves)
+        effort = 1 if problem.is_smooth else _WITHOUT_GLIDING
+        island = adaptive.next_level(problem, island, seed, index, effort * moves)
     island = _tallied(island, problem)
     if island.arrived:
         island = _harvest(problem, island, wanted)

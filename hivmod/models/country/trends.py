@@ -46,7 +46,7 @@ class Walk:
         for before, date in zip(self.dates, self.dates[1:], strict=False):
             years = date - before
             median = self.steps.median**years if date <= self.data_end else 1.0
-            meaning = f"{self.meaning}: at the start of {date}, over that of {before}"
+            meaning = f"{self.meaning}: its change from {before} to {date}"
             prior = {"log_normal": [round(median, 4), round(self.steps.sd * years**0.5, 4)]}
             yield positive(f"{self.name}_{date}", meaning, "ratio"), prior
 

@@ -1,0 +1,86 @@
+"""The answer in a sentence: on the brief, and in the terminal."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import as_json, change, hivmod, write
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hivmod.models.outcomes import outcomes
+from hivmod.report.answers import Effect
+from hivmod.report.wording import rough
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ((219, 130, 356), ["220", "130", "360"]),
+        ((8.3, 4.3, 13.7), ["8", "4", "14"]),
+        ((0.29, 0.13, 0.52), ["0.3", "0.13", "0.5"]),
+        ((104_987,) * 3, ["100,000"] * 3),
+    ],
+)
+def test_numbers_are_rounded_to_what_their_range_supports(values, texts):
+    assert rough(*values) == texts
+
+
+@given(st.lists(st.floats(-1e9, 1e9).filter(lambda x: abs(x) > 1e-6), min_size=3, max_size=3))
+def test_rounding_keeps_order_sign_and_size(values):
+    low, median, high = sorted(values)
+    found = [float(x.replace(",", "")) for x in rough(median, low, high)]
+    assert found == pytest.approx([median, low, high], rel=0.21)
+    assert found[1] <= found[0] <= found[2]
+
+
+@pytest.mark.parametrize(
+    ("outcome", "values", "said"),
+    [
+        (
+            "infections_averted_pct",
+            (8, 4, 14),
+            "new infections fall by about 8% (likely 4% to 14%)",
+        ),
+        ("deaths_averted_pct", (-8, -14, -4), "HIV deaths rise by about 8% (likely 4% to 14%)"),
+        ("extra_deaths", (-80, -140, -40), "HIV deaths fall by about 80 (likely 40 to 140)"),
+        ("deaths_averted_pct", (2, -3, 5), "HIV deaths may rise or fall (likely −5% to +3%)"),
+        ("extra_infections", (0, 0, 0), "new infections do not change"),
+        (
+            "attributable_pct",
+            (40, 30, 50),
+            "attributable infections: about 40% (likely 30% to 50%)",
+        ),
+    ],
+)
+def test_each_outcome_is_said_with_its_true_direction(setting_named, outcome, values, said):
+    impact = next(pd.DataFrame([values], columns=["median", "low", "high"]).itertuples())
+    assert Effect.of(outcomes(setting_named("mali").served)[outcome], impact).clause(None) == said
+
+
+def test_the_terminal_keeps_to_one_screen_and_says_what_it_left_out(cascade):
+    sweep = f'title = "{"long " * 80}"\nsweep.x = {[i / 20 for i in range(1, 21)]}\n'
+    files = [write(f"{name}.toml", sweep + change("testing", 2025, cut="$x")) for name in "abc"]
+    lines = hivmod("scenario", "run", *files).stdout.splitlines()
+    assert len(lines) <= 45
+    assert max(map(len, lines)) <= 100
+    assert re.search(r"These are \d+ of 60 scenarios. --full", " ".join(lines))
+    assert hivmod("scenario", "run", *files, "--full").stdout.count("_x-") >= 60
+    assert len(as_json("scenario", "run", *files)["impacts"]) == len(pd.read_csv("run/impacts.csv"))
+
+
+def test_both_pages_open_with_the_terminals_answer_and_plot_true_differences(cascade):
+    asked = 'results = { years = 5, outcomes = ["infections_averted_pct", "infections_averted"] }\n'
+    said = hivmod("scenario", "run", write("s.toml", asked + change("susceptibility", 2025, cut=1)))
+    sentence = re.search(r"Over 2025-2029, new infections fall by about 100%.*?\.", said.stdout)[0]
+    hivmod("report", "run")
+    for page in ("brief", "report"):
+        assert sentence in Path(f"run/{page}.html").read_text(encoding="utf-8")
+    rows = "indicator == 'infections' and population == 'all' and 2025 <= year <= 2029"
+    usual, found = (
+        pd.read_csv(f"run/report/{x}.csv").query(rows) for x in ("indicators", "differences")
+    )
+    assert found["low"].tolist() == pytest.approx((-usual["high"]).tolist())
+    Path("run/brief.html").unlink()
+    assert as_json("status", "run")["stages"]["report"] == "out of date"
