@@ -12,7 +12,9 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from hivmod.atomic import write_bytes
-from hivmod.engine.target import cache_folder, processor
+from hivmod.engine.cache import cache_folder
+from hivmod.engine.target import processor
+from hivmod.errors import IncompleteError
 
 # Each engine owns the memory of its code, so it lives as long as the process.
 _loaded: dict[str, tuple[Any, int]] = {}
@@ -74,5 +76,5 @@ def read_cached(name: str) -> bytes | None:
 
 
 def write_cached(name: str, content: bytes) -> None:
-    with contextlib.suppress(OSError):  # A full cache only costs time.
+    with contextlib.suppress(OSError, IncompleteError):  # A full or busy cache only costs time.
         write_bytes(cache_folder() / name, hashlib.sha256(content).digest() + content)

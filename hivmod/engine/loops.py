@@ -10,7 +10,8 @@ from typing import Any
 
 import numba
 
-from hivmod.engine.target import cache_folder, processor
+from hivmod.engine.cache import cache_folder
+from hivmod.engine.target import processor
 
 _choosing_folder = threading.Lock()
 

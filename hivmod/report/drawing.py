@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hivmod.engine.target import cache_folder
+from hivmod.engine.cache import cache_folder
 from hivmod.report.wording import compact
 
 # Under cron, home may not be writable.
