@@ -1,20 +1,38 @@
 """Standard error: a bar on a terminal, and plain timestamped lines anywhere else."""
 
+import codecs
 import logging
 import re
 import sys
 import time
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any
 
 SECONDS_BETWEEN_LINES = 30
+_PLAIN = str.maketrans("−–─“”’×", '---""\'x')
 
 
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def spell_for_any_console() -> None:
+    """Under cron the locale may be ASCII, and on Windows a code page. A minus must not be lost."""
+    codecs.register_error("hivmod", _plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="hivmod")
+
+
+def _plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKD", error.object[error.start : error.end]).translate(_PLAIN)
+    letters = "".join(x for x in text if not unicodedata.combining(x))
+    return letters.encode("ascii", "replace").decode(), error.end
 
 
 def say(text: str) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from hivmod.atomic import PARTIAL
 from hivmod.errors import HivmodError, IncompleteError
 
 if TYPE_CHECKING:
@@ -79,16 +80,13 @@ def findings_as_json(run: str, title: str, found: Findings) -> dict[str, Any]:
 
 @contextmanager
 def session(as_json: bool = False, quiet: bool = False) -> Iterator[Session]:
-    from hivmod.cli.progress import say
+    from hivmod.cli.progress import say, spell_for_any_console
 
     from hivmod.batch.signals import Stopped, stopping_on_signals
     from hivmod.batch.workers import collect_garbage_seldom
 
     collect_garbage_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        # Under cron the locale may be ASCII, which cannot print Côte d'Ivoire.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    spell_for_any_console()
     # Libraries' notices, such as matplotlib's on its font cache, are not for our users.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
@@ -107,7 +105,8 @@ def session(as_json: bool = False, quiet: bool = False) -> Iterator[Session]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:
-        where = f"{os.path.dirname(error.filename) or error.filename}: " if error.filename else ""
+        path = str(error.filename or "")
+        where = f"{os.path.dirname(path) if path.endswith(PARTIAL) else path}: " * bool(path)
         say(
             f"Error: {where}{error.strerror or error}. Finished work is kept: mend that, and "
             "run again."

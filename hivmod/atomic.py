@@ -1,12 +1,49 @@
 """Writing files so that a reader finds the old content or the new, never a part."""
 
+import filecmp
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
+
+from hivmod.errors import IncompleteError
+
+T = TypeVar("T")
 
 PARTIAL = ".partial"
+PATIENCE_SECONDS = 5.0
+
+
+def patiently(action: Callable[[], T], path: Path) -> T:
+    """Windows refuses a file while Excel, a virus scanner or another task has it open."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() > deadline:
+                raise IncompleteError(
+                    f"{path}: is open in another program, or is not yours to use. Finished work "
+                    "is kept: close it, and run the same command again."
+                ) from None
+            time.sleep(0.1)
+
+
+def remove(path: Path) -> None:
+    patiently(partial(path.unlink, missing_ok=True), path)
+
+
+def _put(temporary: Path, path: Path) -> None:
+    try:
+        temporary.replace(path)
+    except PermissionError:
+        # It may say the same already, as when two tasks make one chunk.
+        if not (path.is_file() and filecmp.cmp(temporary, path, shallow=False)):
+            raise
 
 
 @contextmanager
@@ -19,7 +56,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        patiently(partial(_put, temporary, path), path)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -13,6 +13,7 @@ from hivmod.analysis.impacts import equally_weighted, quantiles
 from hivmod.analysis.replay import batches_of
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.arrays import Floats, Ints
+from hivmod.atomic import remove
 from hivmod.digests import digest
 from hivmod.economics.allocating import Budget
 from hivmod.economics.spending import Funding, changes_for, fundings_of
@@ -222,7 +223,7 @@ def _write_scenarios(
         write_if_changed(kept / f"{name}.toml", toml_bytes(document))
     earlier = folder.record()["stages"].get("optimise", {}).get("terms", {}).get("scenarios", ())
     for name in set(earlier) - set(names):
-        (kept / f"{name}.toml").unlink(missing_ok=True)
+        remove(kept / f"{name}.toml")
     write_if_changed(
         folder.economics / "inputs" / "programmes.toml", toml_bytes(programmes.document)
     )

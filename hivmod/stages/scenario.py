@@ -13,6 +13,7 @@ from hivmod.analysis import impacts
 from hivmod.analysis.goals import Progress, missed_goals
 from hivmod.analysis.replay import Kind, Replayer, batches_of
 from hivmod.analysis.shortfalls import Shortfalls
+from hivmod.atomic import remove
 from hivmod.batch.signals import raise_if_stopped
 from hivmod.errors import IncompleteError, InputError
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
@@ -264,7 +265,7 @@ def _record(
             "wrote": freshness.files_digest(freshness.scenario_files(folder, variants)),
         }
     for path in freshness.scenario_files(folder, dropped):
-        path.unlink(missing_ok=True)
+        remove(path)
 
 
 def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.DataFrame:

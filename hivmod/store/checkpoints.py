@@ -50,5 +50,5 @@ class Checkpoints:
 
     def remove(self, index: int | str = "*") -> None:
         for path in self._folder.glob(f"{self._name}-{index}-*.npz"):
-            with suppress(FileNotFoundError):
+            with suppress(FileNotFoundError, PermissionError):
                 path.unlink()

@@ -7,10 +7,9 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from filelock import FileLock, Timeout
-
-from hivmod.atomic import PARTIAL, write_bytes
-from hivmod.errors import IncompleteError, InputError
+from hivmod.atomic import PARTIAL, patiently, write_bytes
+from hivmod.errors import InputError
+from hivmod.store.locks import holding
 
 Record: TypeAlias = dict[str, Any]
 
@@ -22,7 +21,8 @@ _ABANDONED_SECONDS = 3600
 
 class RunFolder:
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+        # pyarrow would take 10:30/samples for an address.
+        self.path = Path(path).absolute() if ":" in str(path) else Path(path)
         self.record_file = self.path / "run.json"
         self.inputs = self.path / "inputs"
         self.samples = self.path / "samples"
@@ -62,7 +62,7 @@ class RunFolder:
 
     def record(self) -> Record:
         try:
-            record = json.loads(self.record_file.read_bytes())
+            record = json.loads(patiently(self.record_file.read_bytes, self.record_file))
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{self}: not a run folder, as it has no run.json.") from None
         except ValueError:
@@ -92,24 +92,15 @@ class RunFolder:
         return self._lock(".record.lock", 300, "Another task has held run.json for five minutes")
 
     def exclusive(self) -> AbstractContextManager[None]:
-        """Held by any command that is not a shard. The system releases it if the holder dies."""
+        """Held by any command that is not a shard."""
         return self._lock(".lock", 0, "Another hivmod command is using it")
 
-    @contextmanager
-    def _lock(self, name: str, seconds: float, busy: str) -> Iterator[None]:
+    def _lock(self, name: str, seconds: float, busy: str) -> AbstractContextManager[None]:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError):
             raise InputError(f"{self}: is a file, or lies under one; name a folder.") from None
-        lock = FileLock(self.path / name)
-        try:
-            lock.acquire(timeout=seconds)
-        except Timeout:
-            raise IncompleteError(f"{self}: busy. {busy}; try again later.") from None
-        try:
-            yield
-        finally:
-            lock.release()
+        return holding(self.path / name, seconds, f"{self}: busy. {busy}; try again later.")
 
     def remove_abandoned(self) -> None:
         for path in self.path.rglob(f".*{PARTIAL}"):
@@ -120,7 +111,7 @@ class RunFolder:
 
 def write_if_changed(path: Path, content: bytes) -> None:
     with suppress(FileNotFoundError):
-        if path.read_bytes() == content:
+        if patiently(path.read_bytes, path) == content:
             return
     write_bytes(path, content)
 

@@ -470,7 +470,9 @@ def test_what_was_asked_for_is_printed_however_many_scenarios(fitted):
         + asked
         + change("susceptibility", start="2025-02-01", factor="$x"),
     )
-    said = hivmod("scenario", fitted, "s.toml").stdout
+    said = " ".join(hivmod("scenario", fitted, "s.toml").stdout.split())
+    assert said.count("new infections") == said.count("HIV deaths") == 5
+    said = hivmod("scenario", fitted, "s.toml", "--full").stdout
     assert said.count("Extra infections") == said.count("Rise in deaths") == 5
     assert "1 year from 1 February 2025" in said
 

@@ -72,7 +72,7 @@ def test_a_collapsed_resample_is_flagged_everywhere(sis):
         is False
     )
     hivmod("report", "run")
-    assert "should not be relied on" in Path("run/report.html").read_text(encoding="utf-8")
+    assert "Do not rely on these results" in Path("run/brief.html").read_text(encoding="utf-8")
 
 
 def test_smc_moves_a_discrete_parameter_to_its_posterior_odds(sis):

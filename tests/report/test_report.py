@@ -38,7 +38,9 @@ def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
     impacts = pd.read_csv("run/impacts.csv")
     assert impacts["scenario"][0] == "'=s_x-0.1"
     last = impacts.query("outcome == 'infections_averted_pct'").iloc[-1]
-    assert estimate_text(last["median"], last["low"], last["high"], "%") in page
+    assert estimate_text(last["median"], last["low"], last["high"], "%") in page.replace(
+        "<span>", ""
+    )
 
     monkeypatch.chdir("run")
     for command in html.unescape(re.search(r"<pre>(.*?)</pre>", page, re.DOTALL)[1]).splitlines():

@@ -58,7 +58,8 @@ def test_ignored_surveys_are_foretold_and_are_a_problem_everywhere(caplog):
         words.insert(3 if words[0] == "run" else 1, "run")
         quiet = hivmod(*words, "--quiet")
         assert (quiet.stdout, problems["Data ignored"] in quiet.stderr) == ("", True)
-        assert problems["Data ignored"] in hivmod(*words, "--strict", code=4).stdout
+        said = " ".join(hivmod(*words, "--strict", code=4).stdout.split())
+        assert problems["Data ignored"] in said
     record, page = json.loads(Path("run/run.json").read_text()), Path("run/report.html").read_text()
     with caplog.at_level(logging.ERROR, "hivmod"):
         tables = api.scenario("run", "s.toml"), api.fit("run", jobs=1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from hivmod.atomic import remove
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.reading.documents import read_document
@@ -28,5 +29,5 @@ def remove_scenarios(folder: RunFolder, references: Sequence[str | Path]) -> lis
             record.get("sources", {}).pop(f"scenario {name}", None)
     variants = [variant for entry in entries for variant in entry.get("variants", ())]
     for path in (*freshness.scenario_files(folder, variants), *map(folder.scenario_input, names)):
-        path.unlink(missing_ok=True)
+        remove(path)
     return names
