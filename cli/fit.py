@@ -1,6 +1,10 @@
+from typing import Any
+
 import click
 from hivmod.cli import options, printing
 from hivmod.cli.session import session
+
+from hivmod.errors import InputError
 
 
 @click.command("fit")
@@ -16,6 +20,11 @@ from hivmod.cli.session import session
     help="Update with this table: the new rows alone, or all of them. Needs --out.",
 )
 @click.option("--out", metavar="NEW", help="The updated run's folder.")
+@click.option(
+    "--shard",
+    metavar="I/N|auto",
+    help="Run only that part of the replicates, for a later fit to join.",
+)
 @options.seed
 @options.jobs
 @options.scheduler
@@ -27,6 +36,7 @@ def command(
     allow_incomplete: bool,
     targets: str | None,
     out: str | None,
+    shard: str | None,
     seed: int | None,
     jobs: int | None,
     scheduler: str | None,
@@ -51,6 +61,13 @@ def command(
         from hivmod.verdict.checks import Verdict
 
         context = here.context(jobs, scheduler)
+        if shard is not None:
+            if targets or out or allow_incomplete:
+                raise InputError("--shard does not go with --targets, --out or --allow-incomplete.")
+            done = _part(run, shard, given(**fitting), context, seed)
+            if here.result({"run": run, "replicates": done}):
+                printing.line(f"{run}: {len(done)} replicates are ready for `hivmod fit` to join.")
+            return
         folder, setting, summary = fit_or_update(
             run, targets, out, given(**fitting), context, seed, allow_incomplete
         )
@@ -58,3 +75,13 @@ def command(
             printing.fit_summary(setting.title, summary)
             printing.line(f"The draws are in {folder.posterior}")
         here.conclude(Verdict.of(summary), strict, with_notes=True)
+
+
+def _part(run: str, shard: str, asked: dict[str, Any], context: Any, seed: int | None) -> list[int]:
+    from hivmod.batch.chunks import Shard
+    from hivmod.stages.fit import fit_shard
+    from hivmod.store.folder import RunFolder
+    from hivmod.store.inputs import stored_setting
+
+    part, folder = Shard.parse(shard), RunFolder(run)
+    return fit_shard(folder, stored_setting(folder, folder.record()), asked, context, seed, part)

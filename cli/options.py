@@ -1,6 +1,10 @@
 """Options that several commands share."""
 
+from typing import Any
+
 import click
+
+from hivmod.errors import InputError
 
 out = click.option("--out", metavar="RUN", help="The run folder.  [default: runs/<setting>]")
 targets = click.option("--targets", metavar="FILE", help="Use this table of targets instead.")
@@ -73,3 +77,23 @@ def fitting(function: click.decorators.FC) -> click.decorators.FC:
     ):
         function = option(function)
     return function
+
+
+methods = click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    type=click.Choice([*SAMPLE_METHODS, *FIT_METHODS]),
+    help="Of sample or of fit; give it twice for both.  [default: the setting's]",
+)
+
+
+def by_stage(methods: tuple[str, ...], chosen: dict[str, Any]) -> list[dict[str, Any]]:
+    """What was asked of sample, and of fit."""
+    sizes, found = {"draws", "fits", "islands"}, []
+    for offered, names in ((SAMPLE_METHODS, sizes), (FIT_METHODS, chosen.keys() - sizes)):
+        if len(own := [x for x in offered if x in methods]) > 1:
+            raise InputError(f"--method: choose one of {' and '.join(own)}.")
+        asked = {name: x for name, x in chosen.items() if name in names and x is not None}
+        found.append(asked | ({"method": own[0]} if own else {}))
+    return found

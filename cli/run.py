@@ -1,8 +1,8 @@
+from typing import Any
+
 import click
 from hivmod.cli import options, printing, printing_answers
 from hivmod.cli.session import records, session
-
-from hivmod.errors import InputError
 
 
 @click.command("run")
@@ -13,13 +13,7 @@ from hivmod.errors import InputError
     is_flag=True,
     help="If the inputs differ from RUN's, use RUN-<date> instead of stopping.",
 )
-@click.option(
-    "--method",
-    "methods",
-    multiple=True,
-    type=click.Choice([*options.SAMPLE_METHODS, *options.FIT_METHODS]),
-    help="Of sample or of fit; give it twice for both.  [default: the setting's]",
-)
+@options.methods
 @options.sampling
 @options.fitting
 @options.language
@@ -45,11 +39,7 @@ def command(
     as_json: bool,
     quiet: bool,
     methods: tuple[str, ...],
-    keep: str | None,
-    replicates: str | None,
-    effort: float | None,
-    survey_error: bool | None,
-    **sampling: str | None,
+    **chosen: Any,
 ) -> None:
     """Sample, fit, replay scenarios and write the report.
 
@@ -57,18 +47,11 @@ def command(
     """
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.common.opening import Request, choose_folder, given
+        from hivmod.stages.common.opening import Request, choose_folder
         from hivmod.stages.run import run
 
-        sampling["method"] = _one_of(methods, options.SAMPLE_METHODS)
-        fitting = given(
-            method=_one_of(methods, options.FIT_METHODS),
-            keep=keep,
-            replicates=replicates,
-            effort=effort,
-            survey_error=survey_error,
-        )
-        request = Request(load_setting(setting, targets), seed, given(**sampling))
+        sampling, fitting = options.by_stage(methods, chosen)
+        request = Request(load_setting(setting, targets), seed, sampling)
         folder = choose_folder(request, out, dated)
         summary, impacts = run(folder, request, here.context(jobs, scheduler), fitting, language)
         if here.result(
@@ -86,9 +69,3 @@ def command(
             pages = f"Read {folder.brief} first, then {folder.report}."
             printing_answers.answers(request.setting, folder, impacts, full, pages)
         here.conclude(impacts.verdict, strict, with_notes=True, briefly=not full)
-
-
-def _one_of(asked: tuple[str, ...], offered: tuple[str, ...]) -> str | None:
-    if len(found := [x for x in offered if x in asked]) > 1:
-        raise InputError(f"--method: choose one of {' and '.join(found)}.")
-    return found[0] if found else None

@@ -1,3 +1,5 @@
+from typing import Any
+
 import click
 from hivmod.cli import options, printing
 from hivmod.cli.session import session
@@ -7,8 +9,9 @@ from hivmod.cli.session import session
 @click.argument("setting")
 @click.argument("site", nargs=-1, metavar="[-- SBATCH_OPTIONS...]")
 @options.out
-@options.sample_method
+@options.methods
 @options.sampling
+@options.fitting
 @click.option(
     "--tasks",
     type=click.IntRange(1),
@@ -21,6 +24,7 @@ from hivmod.cli.session import session
     metavar="N",
     help="The largest array allowed.  [default: the cluster's]",
 )
+@click.option("--throttle", type=click.IntRange(1), metavar="N", help="Array tasks to run at once.")
 @click.option("--dry-run", is_flag=True, help="Print the scripts; write and submit nothing.")
 @options.targets
 @options.seed
@@ -32,26 +36,29 @@ def command(
     out: str | None,
     tasks: int | None,
     max_array: int | None,
+    throttle: int | None,
     dry_run: bool,
     targets: str | None,
     seed: int | None,
     as_json: bool,
     quiet: bool,
-    **sampling: str | None,
+    methods: tuple[str, ...],
+    **chosen: Any,
 ) -> None:
     """Send what is missing from a run to Slurm.
 
-    An array samples; fit, scenario and report jobs follow it. Options after `--` go to every
-    sbatch call: hivmod submit mali -- --partition=short --time=30
+    An array samples, and another runs any replicates; fit, scenario and report jobs follow. Options
+    after `--` go to every sbatch call: hivmod submit mali -- --partition=short --time=30
     """
     with session(as_json, quiet) as here:
         from hivmod.inputs.settings import load_setting
-        from hivmod.stages.common.opening import Request, choose_folder, given
-        from hivmod.stages.submit import submit
+        from hivmod.stages.common.opening import Request, choose_folder
+        from hivmod.stages.submit import Asked, submit
 
-        request = Request(load_setting(setting, targets), seed, given(**sampling))
+        sampling, fitting = options.by_stage(methods, chosen)
+        request = Request(load_setting(setting, targets), seed, sampling)
         folder = choose_folder(request, out)
-        jobs = submit(folder, request, tasks, max_array, site, dry_run)
+        jobs = submit(folder, request, Asked(tasks, max_array, throttle, fitting, site), dry_run)
         if not here.result({"run": str(folder), "jobs": jobs}):
             return
         for job in jobs:

@@ -45,17 +45,20 @@ class Shard:
     number: int
     count: int
 
+    def of(self, total: int) -> range:
+        return range(self.number - 1, total, self.count)
+
     @classmethod
     def parse(cls, text: str, environment: Mapping[str, str] = os.environ) -> Self:
-        """I/N, auto, or auto/N for schedulers that do not say how large the array is."""
-        match = re.fullmatch(r"(auto|\d+(?=/))(?:/(\d+))?", text.strip())
-        if not match:
-            raise InputError(f"--shard: {text!r} is not I/N, auto or auto/N.")
-        count = int(match[2]) if match[2] else None
-        if match[1] == "auto":
-            number, count = _from_scheduler(environment, count)
+        """I/N or auto; or auto/N and auto/N:STEP, where the array is not whole or not described."""
+        match = re.fullmatch(r"(auto|\d+(?=/))(?:/(\d+)(?::([1-9]\d*))?)?", text.strip())
+        if not match or (match[3] and match[1] != "auto"):
+            raise InputError(f"--shard: {text!r} is not I/N, auto, auto/N or auto/N:STEP.")
+        count, step = (None if x is None else int(x) for x in match.groups()[1:])
+        if match[1] == "auto" and count != 0:
+            number, count = _from_scheduler(environment, count, step)
         else:
-            number = int(match[1])
+            number = int(match[1]) if count else 0
         if count is None or not 1 <= number <= count:
             raise InputError(f"--shard: there is no shard {number} of {count}; they count from 1.")
         return cls(number, count)
@@ -76,36 +79,35 @@ _SCHEDULERS = (
 )
 
 
-def _from_scheduler(environment: Mapping[str, str], count: int | None) -> tuple[int, int]:
+def _from_scheduler(
+    environment: Mapping[str, str], count: int | None, step: int | None
+) -> tuple[int, int]:
     def value(name: str) -> int | None:
         text = environment.get(name, "")
         return int(text) if text.isdecimal() else None
 
     for names in _SCHEDULERS:
-        index, first, last, step = map(value, names)
+        index, first, last, own_step = map(value, names)
         # LSF sets the index to 0 outside an array.
         if index is None or (index == 0 and names[0] == "LSB_JOBINDEX"):
             continue
-        if count is not None:
-            # Arrays count from 0 or from 1; either way N neighbours cover every shard once.
-            return (index - 1) % count + 1, count
-        if (
-            names[0].startswith("SLURM")
-            and last is None
-            and (tasks := value("SLURM_ARRAY_TASK_COUNT"))
-        ):
-            last = (1 if first is None else first) + tasks - 1
-        if last is None:
+        tasks = value("SLURM_ARRAY_TASK_COUNT") if names[0].startswith("SLURM") else None
+        first, own_step = 1 if first is None else first, own_step or 1
+        size = tasks if last is None else (last - first) // own_step + 1
+        if not count and size is None:
             raise InputError(
                 f"--shard auto: {names[0]} is set, but not the array's size. Use auto/N."
             )
-        first, step = 1 if first is None else first, step or 1
-        size = (last - first) // step + 1
-        if names[0].startswith("SLURM") and value("SLURM_ARRAY_TASK_COUNT") not in (None, size):
+        if not count and tasks not in (None, size):
             raise InputError(
-                "--shard auto: the array has gaps, so its size is unclear. Use auto/N."
+                "--shard auto: the array has gaps, so its size is unclear. Use auto/N, where N is "
+                "the size of the whole array."
             )
-        return (index - first) // step + 1, size
+        count = count or size or 1
+        # Slurm reports a step of 4 for a resubmitted 3,7, so only a whole array's step counts.
+        step = step or (own_step if size == count else 1)
+        # By the index alone, so that a task has the same shard when it is resubmitted.
+        return (index // step - 1) % count + 1, count
     variables = ", ".join(names[0] for names in _SCHEDULERS)
     raise InputError(f"--shard auto: this is not an array task; none of {variables} is set.")
 

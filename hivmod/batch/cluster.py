@@ -5,6 +5,7 @@ whenever just one worker thread is connected. Results come back to the driver, s
 not see the run folder.
 """
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
@@ -15,6 +16,7 @@ from hivmod.errors import HivmodError, IncompleteError, InputError
 CONNECT_SECONDS = 15
 # How long to wait with no worker, as while a batch system starts them.
 EMPTY_SECONDS = 120
+_SECONDS_BETWEEN_COUNTS = 0.5
 
 
 class Cluster:
@@ -34,7 +36,7 @@ class Cluster:
             raise IncompleteError(f"No Dask scheduler answers at {address}.") from None
         self._executor = self._client.get_executor(pure=False)
         self._last_staffed = time.monotonic()
-        self.threads = 1
+        self.threads, self._last_counted = 1, -math.inf
         self.check_alive()
 
     def __enter__(self) -> Self:
@@ -56,7 +58,10 @@ class Cluster:
         return future
 
     def check_alive(self) -> None:
-        """Dask would wait for ever for a worker or a scheduler that has gone."""
+        """Counts the workers, which come and go. Dask would wait for ever if none were left."""
+        if time.monotonic() - self._last_counted < _SECONDS_BETWEEN_COUNTS:
+            return
+        self._last_counted = time.monotonic()
         try:
             threads = (
                 sum(self._client.nthreads().values()) if self._client.status == "running" else -1

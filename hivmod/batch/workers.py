@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import logging
 import os
 import signal
 import threading
@@ -18,6 +19,7 @@ from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
+from hivmod.batch.cores import allowed_cores
 from hivmod.batch.signals import STOP_SIGNALS, raise_if_stopped
 from hivmod.errors import HivmodError, InputError
 
@@ -47,15 +49,6 @@ class Paused:
 
     state: Any
     progress: float
-
-
-def allowed_cores() -> int:
-    """What CPU affinity, the cgroup's quota and Slurm leave to this process."""
-    import joblib
-
-    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    cores: int = joblib.cpu_count()
-    return max(1, min(cores, int(granted))) if granted.isdecimal() else cores
 
 
 def collect_garbage_seldom() -> None:
@@ -109,7 +102,7 @@ class Workers:
                     return
                 finished = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
                 raise_if_stopped()
-                if not finished and self._scheduler:
+                if self._scheduler:
                     executor.check_alive()
                 for future in finished:
                     task, outcome = running.pop(future), future.result()
@@ -164,10 +157,17 @@ def _serve(parent: int) -> None:
         if number != signal.SIGTERM:
             signal.signal(number, signal.SIG_IGN)
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+    # The parent gives any warning once for all.
+    logging.disable()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+
+def _end_with(parent: int) -> None:
+    """On Windows, os.getppid goes on naming a dead parent."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hivmod.arrays import Floats
-from hivmod.batch.chunks import ranges
+from hivmod.batch.chunks import Shard, ranges
 from hivmod.calibration.diagnostics import FEW_DRAWS, LARGE_ERROR
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.streams import DRAWS_PER_ISLAND
@@ -21,20 +21,21 @@ from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.precision import with_precision
 from hivmod.calibration.weighing.updating import Earlier
 from hivmod.digests import digest, file_digest
-from hivmod.errors import HivmodError, IncompleteError
+from hivmod.errors import HivmodError, IncompleteError, InputError
 from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.settings import Setting
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
 from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_posterior, current_verdict
-from hivmod.stages.common.replicating import replicated
+from hivmod.stages.common.replicating import finished, replicated
 from hivmod.stages.common.searching import search_summary
 from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.fingerprint import code_fingerprint
-from hivmod.store.folder import RunFolder, last_fit
+from hivmod.store.folder import Record, RunFolder, last_fit
+from hivmod.store.provenance import made_by
 from hivmod.store.samples import Stock, read_samples, take_stock
 from hivmod.store.tables import write_table
 
@@ -58,9 +59,7 @@ def fit(
     stock = take_stock(folder, record)
     if stock.to_do and not (allow_incomplete and stock.done):
         raise IncompleteError(incomplete_message(folder, stock))
-    entry = last_fit(record)
-    is_done = freshness.fit_state(folder, record, stock) == freshness.DONE
-    is_done = is_done and entry["options"] == options
+    entry, is_done = last_fit(record), is_fitted(folder, record, stock, options)
     changed = is_done and _model_has_changed(folder, setting, context)
     if is_new := changed or not is_done:
         require_fits(folder, record, setting, stock)
@@ -73,6 +72,7 @@ def fit(
             "based_on": basis,
             "wrote": file_digest(folder.posterior),
             "summary": summary,
+            "made_by": made_by(),
         } | ({"models": models} if models else {})
     with folder.editing() as record:
         if is_new:
@@ -90,6 +90,39 @@ def fit(
     for warning in found["warnings"]:
         log.warning("%s", warning)
     return found | verdict.fields
+
+
+def fit_shard(
+    folder: RunFolder,
+    setting: Setting,
+    asked: Mapping[str, Any],
+    context: Context,
+    seed: int | None,
+    shard: Shard,
+) -> list[int]:
+    """Runs the shard's replicates, for a later `fit` with the same options to join."""
+    record = folder.record()
+    options, stock = fit_options(setting, record, asked, seed), take_stock(folder, record)
+    if options["method"] not in REPLICATED:
+        raise InputError(
+            f"--shard: {options['method']} has no replicates to share; smc and hmc do."
+        )
+    if stock.to_do:
+        raise IncompleteError(incomplete_message(folder, stock))
+    if is_fitted(folder, record, stock, options):
+        return []
+    require_fits(folder, record, setting, stock)
+    problem, screened, _ = _screened(folder, setting, stock, options, context)
+    checkpoints = _checkpoints(folder, setting, freshness.samples_basis(record, stock), options)
+    own = shard.of(options["replicates"])
+    with context.here():
+        finished(problem, screened, options, checkpoints, context, own)
+    return list(own)
+
+
+def is_fitted(folder: RunFolder, record: Record, stock: Stock, options: dict[str, Any]) -> bool:
+    is_done = freshness.fit_state(folder, record, stock) == freshness.DONE
+    return is_done and bool(last_fit(record)["options"] == options)
 
 
 def _model_has_changed(folder: RunFolder, setting: Setting, context: Context) -> bool:
@@ -131,15 +164,10 @@ def posterior_chains(folder: RunFolder) -> dict[str, Floats]:
     }
 
 
-def _fit(
-    folder: RunFolder,
-    setting: Setting,
-    stock: Stock,
-    options: dict[str, Any],
-    basis: str,
-    context: Context,
-    earlier: Earlier | None,
-) -> dict[str, Any]:
+def _screened(
+    folder: RunFolder, setting: Setting, stock: Stock, options: dict[str, Any], context: Context
+) -> tuple[Problem, Screened, dict[str, Any]]:
+    """What a method starts from, and the search's summary."""
     problem = problem_for(setting.source).scoring(options["survey_error"])
     names = list(setting.priors)
     samples = read_samples(folder, stock).reindex(columns=["draw", "log_likelihood", *names])
@@ -152,22 +180,40 @@ def _fit(
         samples["log_likelihood"].to_numpy(float),
         math.log(search.get("passing_share", 1.0)),
     )
-    method, keep, seed = options["method"], options["keep"], options["seed"]
     # Chunks hold the likelihood without error between surveys. The samplers score their own starts.
-    if options["survey_error"] and len(samples) and method not in REPLICATED:
+    if options["survey_error"] and len(samples) and options["method"] not in REPLICATED:
         with context.here():
             modelled = problem.modelled(problem.fine_values(screened.parameters))
             screened = replace(screened, log_likelihood=problem.likelihood.total(modelled))
     if not np.isfinite(screened.log_likelihood).any():
         centre = problem.prior.from_normal(np.zeros((1, problem.dimension)))
         _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
-    start = [earlier.log_weights.tolist()] if earlier else []
-    checkpoints = Checkpoints(
-        folder.checkpoints,
-        method,
+    return problem, screened, search
+
+
+def _checkpoints(
+    folder: RunFolder, setting: Setting, basis: str, options: dict[str, Any], *start: Any
+) -> Checkpoints:
+    whole, method = (
         digest(basis, options, code_fingerprint(type(setting.model)), *start),
-        hmc.Chains if method == "hmc" else Cloud,
+        options["method"],
     )
+    return Checkpoints(folder.checkpoints, method, whole, hmc.Chains if method == "hmc" else Cloud)
+
+
+def _fit(
+    folder: RunFolder,
+    setting: Setting,
+    stock: Stock,
+    options: dict[str, Any],
+    basis: str,
+    context: Context,
+    earlier: Earlier | None,
+) -> dict[str, Any]:
+    problem, screened, search = _screened(folder, setting, stock, options, context)
+    method, keep, seed = options["method"], options["keep"], options["seed"]
+    start = [earlier.log_weights.tolist()] if earlier else []
+    checkpoints = _checkpoints(folder, setting, basis, options, *start)
     with context.here():
         if method in REPLICATED:
             estimate = replicated(problem, screened, options, checkpoints, context, earlier)

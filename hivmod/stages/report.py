@@ -14,7 +14,7 @@ from hivmod.report.language import ENGLISH, require_language
 from hivmod.report.results import Results
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_sources
-from hivmod.stages.common.fit_options import USED_BY
+from hivmod.stages.common.fit_options import USED_BY, as_flags
 from hivmod.stages.common.gathering import gathered
 from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.stages.scenario import refresh
@@ -77,14 +77,6 @@ def _draw(results: Results, section: str, state: None) -> Any:
 
 
 def _commands(record: Record) -> list[str]:
-    def flags(options: dict[str, Any]) -> list[str]:
-        return [
-            word
-            for name, value in options.items()
-            if value not in (None, "none")
-            for word in (f"--{name}", str(value))
-        ]
-
     fit = last_fit(record)["options"]
     used = [name for name, methods in USED_BY.items() if fit["method"] in methods]
     scenarios = [
@@ -98,10 +90,14 @@ def _commands(record: Record) -> list[str]:
             "inputs/setting.toml",
             "--out",
             "repeat",
-            *flags(record["sample"] | {"seed": record["seed"]}),
+            *as_flags(record["sample"] | {"seed": record["seed"]}),
         ],
-        ["fit", "repeat", *flags({name: fit[name] for name in ("method", "keep", *used, "seed")})]
-        + [f"--{'no-' * (not fit['survey_error'])}survey-error"]
+        [
+            "fit",
+            "repeat",
+            *as_flags({name: fit[name] for name in ("method", "keep", *used, "seed")}),
+        ]
+        + as_flags({"survey_error": fit["survey_error"]})
         * (fit["survey_error"] != last_fit(record)["defaults"]["survey_error"]),
         ["scenario", "repeat", *scenarios],
         ["report", "repeat"],

@@ -17,9 +17,10 @@ from hivmod.digests import digest
 from hivmod.errors import NoFitError
 from hivmod.inputs.settings import Setting
 from hivmod.stages.common.context import Context
-from hivmod.stages.common.opening import require_same_code, same_code
+from hivmod.stages.common.opening import require_same_code, same_code, warn_of_other_versions
 from hivmod.store.checkpoints import Checkpoints
 from hivmod.store.folder import Record, RunFolder
+from hivmod.store.provenance import made_by
 from hivmod.store.samples import Stock, chunk_path, read_summaries, take_stock, write_chunk
 from hivmod.verdict.plausibility import implausible, slips_of_unit
 
@@ -35,10 +36,11 @@ def sample(
 ) -> Stock:
     """Build the chunks that are missing or damaged; all of them, or one shard's."""
     plan = Plan.of(record["sample"])
-    own = range(plan.count) if shard is None else range(shard.number - 1, plan.count, shard.count)
+    own = range(plan.count) if shard is None else shard.of(plan.count)
     stock = take_stock(folder, record, own)
     if stock.to_do:
         require_same_code(folder, record, setting)
+        warn_of_other_versions(folder, record)
         _build(folder, record, setting, stock, context)
     elif not same_code(record, setting):
         log.info("The model code has changed since %s was sampled; its chunks are kept.", folder)
@@ -76,14 +78,20 @@ def _build(
 
 
 def _block(problem: Problem, seed: int, index: int, draws: int, state: None) -> Fits:
-    return screen_block(problem, seed, index, BLOCK, draws)
+    return _signed(screen_block(problem, seed, index, BLOCK, draws))
 
 
 def _island(
     problem: Problem, seed: int, index: int, fits: int, state: harvest.Harvest | None
 ) -> Any:
     outcome = harvest.advance(problem, seed, index, fits, state)
-    return outcome if isinstance(outcome, Fits) else Paused(outcome, outcome.progress)
+    return _signed(outcome) if isinstance(outcome, Fits) else Paused(outcome, outcome.progress)
+
+
+def _signed(fits: Fits) -> Fits:
+    """On the worker, which may be another machine than the one that writes the chunk."""
+    fits.summary["made_by"] = made_by()
+    return fits
 
 
 def require_fits(folder: RunFolder, record: Record, setting: Setting, stock: Stock) -> None:

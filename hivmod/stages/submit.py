@@ -1,20 +1,23 @@
 """The `submit` command: what is missing from a run, as a chain of Slurm jobs."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from hivmod.atomic import write_bytes
 from hivmod.batch import slurm
 from hivmod.errors import IncompleteError
+from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.scenarios import load_scenarios
+from hivmod.stages.common.fit_options import as_flags, fit_options
 from hivmod.stages.common.opening import (
     Request,
-    edited_defaults,
     opened,
     planned_record,
     require_same_code,
 )
+from hivmod.stages.fit import is_fitted
 from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import take_stock
@@ -23,18 +26,23 @@ from hivmod.store.samples import take_stock
 USUAL_TASKS = 100
 
 
+@dataclass(frozen=True)
+class Asked:
+    tasks: int | None
+    largest_array: int | None
+    throttle: int | None
+    # The fit's options, and those for every sbatch call.
+    fitting: Mapping[str, Any]
+    site: Sequence[str]
+
+
 def submit(
-    folder: RunFolder,
-    request: Request,
-    tasks: int | None,
-    largest_array: int | None,
-    site: Sequence[str],
-    dry_run: bool,
+    folder: RunFolder, request: Request, asked: Asked, dry_run: bool
 ) -> list[dict[str, Any]]:
     """Each job's stage, script, sbatch command and, unless this is a dry run, number."""
+    load_scenarios(request.setting, request.setting.results.scenarios)
+    jobs = _jobs(folder, planned_record(folder, request), request, asked)
     if dry_run:
-        load_scenarios(request.setting, request.setting.results.scenarios)
-        jobs = _jobs(folder, planned_record(folder, request), request, tasks, largest_array, site)
         return _chain(folder, jobs, dry_run)
     slurm.require_slurm()
     with opened(folder, request) as record:
@@ -43,43 +51,36 @@ def submit(
                 f"{folder}: jobs {', '.join(queued)} are still queued or running. Wait, or "
                 "scancel them."
             )
-        jobs = _jobs(folder, record, request, tasks, largest_array, site)
+        jobs = _jobs(folder, record, request, asked)
         for job in jobs:
             write_bytes(folder.slurm / f"{job.stage}.sh", job.script.encode())
     # Outside the lock, which a job that starts at once will need.
     return _chain(folder, jobs, dry_run)
 
 
-def _jobs(
-    folder: RunFolder,
-    record: Record,
-    request: Request,
-    tasks: int | None,
-    largest_array: int | None,
-    site: Sequence[str],
-) -> list[slurm.Job]:
+def _jobs(folder: RunFolder, record: Record, request: Request, asked: Asked) -> list[slurm.Job]:
     stock, setting = take_stock(folder, record), request.setting
     if stock.to_do:
         require_same_code(folder, record, setting)
-    count = min(stock.plan.count, tasks or USUAL_TASKS, largest_array or slurm.largest_array())
+    largest = asked.largest_array or slurm.largest_array()
+    count = min(stock.plan.count, asked.tasks or USUAL_TASKS, largest)
     shards = sorted({index % count + 1 for index in stock.to_do})
+    options, replicates = fit_options(setting, record, asked.fitting, None), 0
     states = freshness.stage_states(folder, record, stock)
-    if (
-        stock.to_do
-        or states["fit"] != freshness.DONE
-        or edited_defaults(record["stages"]["fit"]["defaults"], setting.fit.model_dump())
-    ):
+    if stock.to_do or not is_fitted(folder, record, stock, options):
         stages = ["fit", "scenario", "report"]
+        replicates = min(options["replicates"], largest) * (options["method"] in REPLICATED)
     elif states["scenario"] != freshness.DONE:
         stages = ["scenario", "report"]
     else:
         stages = [] if states["report"] == freshness.DONE else ["report"]
-    return slurm.jobs(folder.path.resolve(), shards, count, stages, site)
+    work = slurm.Work(shards, count, replicates, as_flags(asked.fitting), stages)
+    return slurm.jobs(folder.path.resolve(), work, slurm.site_options(asked.site), asked.throttle)
 
 
 def _chain(folder: RunFolder, jobs: list[slurm.Job], dry_run: bool) -> list[dict[str, Any]]:
     chain: list[dict[str, Any]] = []
-    after = None
+    after, submitted = None, []
     for job in jobs:
         script = (folder.slurm / f"{job.stage}.sh").resolve()
         command = shlex.join(slurm.command(job, script, after))
@@ -89,10 +90,11 @@ def _chain(folder: RunFolder, jobs: list[slurm.Job], dry_run: bool) -> list[dict
                 "stage": job.stage,
                 "script": job.script,
                 "command": command,
-                "job": None if dry_run else after,
+                "job": None if dry_run else after.partition(";")[0],
             }
         )
         if not dry_run:
+            submitted.append(after)
             with folder.editing() as record:
-                record["slurm_jobs"] = [link["job"] for link in chain]
+                record["slurm_jobs"] = submitted
     return chain

@@ -73,3 +73,13 @@ def surprises(
         likelihood = problem_for(setting.source).scoring(True).likelihood
         if not isinstance(likelihood, SurveyError):
             yield "--survey-error changes nothing: no fitted row is a survey of a share."
+
+
+def as_flags(options: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words.append(f"--{'no-' * (not value)}{name.replace('_', '-')}")
+        elif value not in (None, "none"):
+            words += [f"--{name}", str(value)]
+    return words

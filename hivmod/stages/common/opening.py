@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from hivmod.stages.common.drift import changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import FORMAT, Record, RunFolder
 from hivmod.store.inputs import changed_inputs, has_comparisons, store_setting, stored_setting
+from hivmod.store.provenance import versions
 from hivmod.store.sources import SETTING, note_source
 from hivmod.verdict.rules import forewarnings
 
@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 
 DEFAULT_SEED = 1
 _SIZES = {"lhs": ("draws",), "adaptive": ("fits", "islands"), "none": ()}
-_PACKAGES = ("hivmod", "numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas")
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ def _new(request: Request) -> Record:
         "seed": seed,
         "sample": sample,
         "stages": {},
-        "versions": {package: version(package) for package in _PACKAGES},
+        "versions": versions(),
         "identity": digest(fingerprint, seed, sample["method"]),
         "fingerprint": fingerprint,
     }
@@ -235,4 +234,14 @@ def require_same_code(folder: RunFolder, record: Record, setting: Setting) -> No
             f"{folder}: the model code has changed since this run began (hivmod "
             f"{record['versions']['hivmod']}), so new chunks cannot join its old ones. Finish it "
             "with the code that began it, or use another --out."
+        )
+
+
+def warn_of_other_versions(folder: RunFolder, record: Record) -> None:
+    then, now = record["versions"], versions()
+    if changed := [f"{x} {then[x]}, now {now[x]}" for x in now if then.get(x, now[x]) != now[x]]:
+        log.warning(
+            "%s began with other libraries (%s). What is added is as valid, but may not be what "
+            "those would have given.",
+            *(folder, "; ".join(changed)),
         )

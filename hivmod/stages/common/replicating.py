@@ -29,43 +29,57 @@ def replicated(
     earlier: Earlier | None = None,
 ) -> Estimate:
     """With the posterior of other targets, it starts there if that is near enough."""
-    count, seed, keep, effort = (options[x] for x in ("replicates", "seed", "keep", "effort"))
-    update = updated(problem, earlier, count, seed) if earlier else None
+    count, keep = options["replicates"], options["keep"]
+    update = updated(problem, earlier, count, options["seed"]) if earlier else None
     if earlier and not update:
         log.info("The new targets move the posterior too far to start from the old one.")
+    if options["method"] == "smc" and not len(screened.draws):
+        update = None
+    states = finished(problem, screened, options, checkpoints, context, range(count), update)
+    if options["method"] == "hmc":
+        return _from(update, replicates.combine_hmc(problem, states, keep))
+    return _from(update, replicates.combine_smc(problem, states, keep, screened.log_share))
+
+
+def finished(
+    problem: Problem,
+    screened: Screened,
+    options: dict[str, Any],
+    checkpoints: Checkpoints,
+    context: Context,
+    indices: range,
+    update: Update | None = None,
+) -> list[Any]:
+    """The last states of some of the replicates, which are saved as checkpoints too."""
+    count, seed, keep, effort = (options[x] for x in ("replicates", "seed", "keep", "effort"))
     if not update and 0 < len(screened.draws) < 2 * count:
         raise HivmodError(
             f"{options['method'].upper()} needs at least {2 * count} fits to start from, and the "
             f"run has {len(screened.draws)}. Sample more."
         )
-
-    def finished(
-        label: str, advance: Callable[..., Any], starts: list[Any], *rest: Any
-    ) -> list[Any]:
-        def arguments(index: int) -> tuple[Any, ...]:
-            return options["survey_error"], advance, starts[index], seed, index, *rest
-
-        states = {}
-        for index, state in context.work(
-            label, _stage, problem.setting, range(count), arguments, checkpoints
-        ):
-            checkpoints.save_now(index, state)
-            states[index] = state
-        return [states[index] for index in range(count)]
-
-    demand = Demand(-(-keep // count), effort * ENOUGH / count, effort)
+    demand, is_hmc = (
+        Demand(-(-keep // count), effort * ENOUGH / count, effort),
+        options["method"] == "hmc",
+    )
     # In order of draw, so that replicates start from different islands.
     parts, most = np.array_split(screened.parameters, count), 4 * max(demand.draws, PARTICLES)
     starts: list[Any] = [part[:: -(-len(part) // most) or 1] for part in parts]
-    if options["method"] == "hmc":
-        starts = [problem.prior.from_normal(x.z) for x in update.clouds] if update else starts
-        chains = finished("Sampling", replicates.advance_hmc, starts, demand)
-        return _from(update, replicates.combine_hmc(problem, chains, keep))
-    if not len(screened.draws):
-        update, starts = None, [posterior.mode_of(problem, screened, seed).shape] * count
-    starts = update.clouds if update else starts
-    clouds = finished("Sampling" if update else "Tempering", replicates.advance_smc, starts, demand)
-    return _from(update, replicates.combine_smc(problem, clouds, keep, screened.log_share))
+    if update:
+        starts = [problem.prior.from_normal(x.z) if is_hmc else x for x in update.clouds]
+    elif not (is_hmc or len(screened.draws)):
+        starts = [posterior.mode_of(problem, screened, seed).shape] * count
+    advance = replicates.advance_hmc if is_hmc else replicates.advance_smc
+
+    def arguments(index: int) -> tuple[Any, ...]:
+        return options["survey_error"], advance, starts[index], seed, index, demand
+
+    label, states = "Sampling" if is_hmc or update else "Tempering", {}
+    for index, state in context.work(
+        label, _stage, problem.setting, indices, arguments, checkpoints
+    ):
+        checkpoints.save_now(index, state)
+        states[index] = state
+    return [states[index] for index in indices]
 
 
 def _from(update: Update | None, estimate: Estimate) -> Estimate:

@@ -1,6 +1,7 @@
 """What the chunks of a run say about the search as a whole."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,9 @@ def search_summary(
         "lost": stock.lost,
         "warnings": [],
     }
+    chunks = list(read_summaries(folder, sorted(stock.done)))
+    makers = Counter(tuple(x["made_by"].items()) for x in chunks if "made_by" in x)
+    summary["made_by"] = [dict(maker, chunks=count) for maker, count in makers.items()]
     if stock.to_do:
         summary["missing_chunks"] = len(stock.to_do)
         summary["warnings"].append(
@@ -42,7 +46,7 @@ def search_summary(
         }
     if stock.plan.method == "none":
         return summary
-    islands = list(read_summaries(folder, sorted(stock.done)))
+    islands = chunks
     summary |= _passing_share(islands)
     summary["recovered"] = sum(x.get("recovered", 0) for x in islands)
     summary["short_islands"] = short = sum(
