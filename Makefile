@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
 .PHONY: demo test test-slow lint bench clean
 
@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 test: $(VENV)/installed-test
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not system" $(ARGS)
 
 test-slow: $(VENV)/installed-test
 	$(PYTEST) -m slow $(ARGS)
