@@ -45,13 +45,8 @@ def answers(setting: Setting, folder: RunFolder, impacts: Impacts, full: bool, p
         shown, lines = chosen(found, count), wrapped(setting.title, most=1)
         for before, one in zip([None, *shown], shown, strict=False):
             if not before or before.file != one.file:
-                lines += [
-                    "",
-                    *wrapped(
-                        f"{one.file}: {one.title}" + f". {one.against}" * bool(one.against), most=2
-                    ),
-                ]
-            lines += _lines(one, others)
+                lines += ["", *wrapped(f"{one.file}: {one.title}", most=2), *wrapped(one.against)]
+            lines += _lines(one, others, one.scenario in impacts.in_full)
         some = f"These are {len(shown)} of {len(found)} scenarios. " * (len(shown) < len(found))
         rest = (
             f"{some}--full prints other groups and periods, as does {folder.impacts_csv}. {pages}"
@@ -65,10 +60,20 @@ def answers(setting: Setting, folder: RunFolder, impacts: Impacts, full: bool, p
     printing.line("\n".join(next(fitting, screen(1, 0))))
 
 
-def _lines(answer: Answer, others: int) -> list[str]:
-    said = [*answer.main, *map(answer.count_of, answer.main)]
-    rest = [f"{x.label.removesuffix(' (%)')}: {x}" for x in answer.effects if x not in said][
-        :others
+def _lines(answer: Answer, others: int, with_groups: bool) -> list[str]:
+    """`with_groups` if the scenario named its own populations."""
+    said, labels = (
+        [*answer.main, *map(answer.count_of, answer.main)],
+        answer.setting.model.populations,
+    )
+    groups = [
+        (f"{labels[who].label}: ", effect)
+        for who in answer.by_population
+        if with_groups and who != answer.population
+        for x in answer.main
+        if (effect := answer.effect(x.measure, who))
     ]
+    effects = [*groups, *(("", x) for x in answer.effects if x not in said)][:others]
+    rest = [f"{who}{x.label.removesuffix(' (%)')}: {x}" for who, x in effects]
     lines = wrapped(f"{answer.variant}: " * bool(answer.variant) + answer.sentence, "  ", 4)
     return lines + [line for text in rest for line in wrapped(text, "    ")]

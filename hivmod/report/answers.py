@@ -1,6 +1,7 @@
 """Each scenario's answer, in a form that can be set beside the others' and said in a sentence."""
 
 import math
+import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -20,6 +21,9 @@ from hivmod.report.wording import labelled, outcome_label, percent, period_label
 
 T = TypeVar("T")
 NO_POSTERIOR = ("best fits", "all fits", "some fits")
+# In people, per cent or points: a smaller difference is the arithmetic's.
+_NOISE = 1e-4
+_LONGEST_TITLE = 110
 
 
 def harms() -> dict[str, str]:
@@ -41,9 +45,9 @@ class Effect(NamedTuple):
     @classmethod
     def of(cls, outcome: Outcome, impact: Any) -> "Effect":
         factor = (_sign(outcome) or 1) * (100 if outcome.unit == "proportion" else 1)
-        return cls(
-            outcome, factor * impact.median, *sorted(factor * x for x in (impact.low, impact.high))
-        )
+        values = [factor * x for x in (impact.median, impact.low, impact.high)]
+        median, *ends = (0.0 if outcome.sign and abs(x) < _NOISE else x for x in values)
+        return cls(outcome, median, *sorted(ends))
 
     @property
     def is_change(self) -> bool:
@@ -81,6 +85,8 @@ class Effect(NamedTuple):
         """`count` is the same change in people."""
         if not self.is_change:
             label = self.label.removesuffix(" (%)")
+            if self.outcome.name == self.outcome.indicator:
+                label = _("{level}, under the scenario", level=label)
             return labelled(
                 label if label[:2].isupper() else label[0].lower() + label[1:], self._about(True)
             )
@@ -137,7 +143,19 @@ class Answer:
 
     @property
     def name(self) -> str:
-        return self.title + f" ({self.variant})" * bool(self.variant)
+        """A long title gives way to what tells it from the file's other scenarios."""
+        title = textwrap.shorten(self.title, _LONGEST_TITLE, placeholder="…")
+        return title + f" ({self.variant})" * bool(self.variant)
+
+    @property
+    def scope(self) -> list[str]:
+        """Whatever keeps it from being everyone's change from the baseline."""
+        only = _("{who} only", who=self._who) * (self.population != "all")
+        return list(filter(None, (only, self.against)))
+
+    @property
+    def _who(self) -> str:
+        return translated(self.setting.model.populations[self.population].label)
 
     @property
     def period(self) -> str:
@@ -170,7 +188,7 @@ class Answer:
 
     @property
     def population(self) -> str:
-        return next(iter(self.by_population), "all")
+        return "all" if "all" in self.by_population else next(iter(self.by_population), "all")
 
     @property
     def effects(self) -> list[Effect]:
@@ -193,10 +211,18 @@ class Answer:
     @property
     def sentence(self) -> str:
         clauses = [x.clause(self.count_of(x)) for x in self.main] or [_("no outcome is defined")]
-        where = self.period
+        model = self.setting.served
+        read = [model.indicators.get(x.outcome.indicator) for x in self.main]
+        is_summed = any(
+            not x or (x.numerator in model.counters and not x.denominator) for x in read
+        )
+        when = _("Over {period}") if is_summed or not read else _("At the end of {period}")
+        parts = [when.format(period=self.period)]
         if self.population != "all":
-            where += f" ({translated(self.setting.model.populations[self.population].label)})"
-        return _("Over {period}, {results}.", period=where, results=_("; ").join(clauses))
+            parts.append(_("counting “{who}” only", who=self._who))
+        elif any(x.label in self.details["variant"] for x in model.populations.values()):
+            parts.append(_("in the whole population"))
+        return ", ".join([*parts, _("; ").join(clauses)]) + "."
 
 
 def answers(setting: Setting, entries: Mapping[str, Any], impacts: pd.DataFrame) -> list[Answer]:
@@ -223,7 +249,14 @@ def chosen(found: Sequence[Answer], most: int) -> list[Answer]:
     own = {file: [x for x in found if x.file == file] for file in files}
     turns = (file for turn in range(most) for file in files if turn < len(own[file]))
     places = Counter(list(turns)[:most])
-    return [x for file in files for x in spread(own[file], places[file])]
+    return [x for file in files for x in _widest(own[file], places[file])]
+
+
+def _widest(sweep: Sequence[Answer], most: int) -> list[Answer]:
+    """Those that span its effects, the largest first among them; in the order written."""
+    sizes = [x.main[0].median if x.main else 0.0 for x in sweep]
+    order = sorted(range(len(sweep)), key=sizes.__getitem__, reverse=-min(sizes) > max(sizes))
+    return [sweep[i] for i in sorted(spread(order, most))]
 
 
 def shared_measures(found: Sequence[Answer]) -> Iterator[list[Effect | None]]:

@@ -26,8 +26,12 @@ def caveats(verdict: Verdict) -> list[str]:
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Some data were given little or no weight."): ["Data ignored"],
         _("Some of the data may be wrong, or wrongly entered."): [
-            *("Units", "Doubtful rows", "Targets misread", "ART coverage")
+            *("Units", "Doubtful rows", "Targets misread")
         ],
+        _("Nearly everyone with HIV is taken to be on ART, so testing has little to add."): [
+            "ART coverage"
+        ],
+        _("The model does not quite reproduce the Spectrum file."): ["Replay of the Spectrum file"],
         _("Some results are set by assumed limits rather than by data."): [
             *("Limits", "Placeholder limits", "Priors")
         ],

@@ -119,7 +119,7 @@ class Row(NamedTuple):
 def intervals(columns: dict[str, Sequence[Row]], size: float = 10) -> tuple[Figure, list[Any]]:
     """A panel for each title. Labels lie above their bars, so that panels can stand alone."""
     characters, line = int(610 / size), size / 60
-    labels = {x.label: _within(x.label, characters, 2) for rows in columns.values() for x in rows}
+    labels = {x.label: _within(x.label, characters, 3) for rows in columns.values() for x in rows}
     heights = [len(labels[x.label]) + 1.5 for x in max(columns.values(), key=len)]
     figure, found = panels(len(columns), 2, line * sum(heights), 0.3)
     for axes, (heading, rows) in zip(found, columns.items(), strict=True):
@@ -142,13 +142,20 @@ def intervals(columns: dict[str, Sequence[Row]], size: float = 10) -> tuple[Figu
             )
             axes.plot(row.median, y, "o", color=row.colour, markersize=0.6 * size)
             axes.text(
-                1, y, row.text, transform=across, ha="right", va="center", size=size, weight="bold"
+                1,
+                y,
+                row.text,
+                transform=across,
+                ha="right",
+                va="center",
+                size=size,
+                weight="normal" if row.colour == GREY else "bold",
             )
         axes.axvline(0, color=GREY, linewidth=0.6, zorder=0)
         low, high = axes.get_xlim()
         amounts(axes.xaxis)
         # Room on the right for each row's number.
-        room = min(0.03 * max(len(x.text) for x in rows), 0.5)
+        room = min(0.03 * max((len(x.text) for x in rows if x.colour != GREY), default=0), 0.5)
         axes.set_xticks([x for x in axes.get_xticks() if low <= x <= high])
         axes.set(
             xlim=(low, high + (high - low) * room / (1 - room)), ylim=(sum(heights), 0), yticks=[]

@@ -185,13 +185,13 @@ def gain_text(row: Any, terms: Terms, figures: int = 3) -> str:
     }
     sentences = [
         _(
-            "With {budget} a year, the best allocation has {number} fewer {what} than today's "
+            "With {budget} a year, the best allocation averts {number} {what}, beside today's "
             "services.",
             **values,
         )
         if averted >= 0
         else _(
-            "With {budget} a year, the best allocation has {number} more {what} than today's "
+            "With {budget} a year, the best allocation adds {number} {what}, beside today's "
             "services.",
             **values,
         ),
@@ -215,18 +215,27 @@ def gain_text(row: Any, terms: Terms, figures: int = 3) -> str:
 def shifts_text(allocation: pd.DataFrame, budget: float) -> str:
     """The three largest moves from today's spending."""
     own = allocation[allocation["budget"] == budget]
-    own = own.assign(move=(own["spend"] - own["today"]).abs()).nlargest(3, "move")
+    moved = own.assign(move=(own["spend"] - own["today"]).abs()).nlargest(3, "move")
     moves = [
         _(
-            "{name}, from {today} to {best}",
+            "{name}, from {today} to {best} (funded in {share} of draws)",
             name=_(x.programme),
             today=amount(x.today, 2),
             best=amount(x.spend, 2),
+            share=share(x.funded),
         )
-        for x in own.itertuples()
+        for x in moved.itertuples()
         if amount(x.today, 2) != amount(x.spend, 2)
     ]
-    return _("The largest moves: {moves}.", moves=_("; ").join(moves)) if moves else ""
+    sentences = [_("The largest moves: {moves}.", moves=_("; ").join(moves))] * bool(moves)
+    if (unused := own["unused"].sum()) > 0.01 * budget:
+        sentences.append(
+            _(
+                "About {amount} of it buys nothing, for want of people to treat.",
+                amount=amount(unused, 2),
+            )
+        )
+    return " ".join(sentences)
 
 
 def search_text(terms: Terms) -> str:

@@ -28,7 +28,7 @@ def side_by_side(results: Results) -> Grid:
     columns = list(shared_measures(found))
     rows = [
         [
-            _("; ").join(filter(None, (one.name, one.against))),
+            " · ".join([one.name, *one.scope]),
             one.period.replace("-", "\N{NON-BREAKING HYPHEN}"),
             *(str(x or "") for x in effects),
             "" if any(effects) or not one.main else f"{one.main[0].label} {one.main[0]}",

@@ -66,7 +66,8 @@ def localised(text: str) -> str:
 
     def day(found: re.Match[str]) -> str:
         when = date(int(found[3]), MONTHS.index(found[2]) + 1, int(found[1]))
-        return dates.format_date(when, "long", code)
+        text = dates.format_date(when, "long", code)
+        return _("1 {month}", month=text[2:]) if text.startswith("1 ") else text
 
     def number(found: re.Match[str]) -> str:
         marks = {",": numbers.get_group_symbol(code), ".": numbers.get_decimal_symbol(code)}

@@ -101,7 +101,8 @@ class Results:
     @property
     def main_drivers(self) -> list[tuple[str, Driver]]:
         """The three strongest among the leading scenarios', each with its scenario's letter."""
-        found = [(letter, x) for letter, one in self.lettered for x in self.drivers_of(one)]
+        effects = [(letter, x) for letter, x in self.lettered if x.main and x.main[0].outcome.sign]
+        found = [(letter, x) for letter, one in effects for x in self.drivers_of(one)]
         strongest: dict[str, tuple[str, Driver]] = {}
         for letter, driver in sorted(found, key=lambda x: -x[1].share):
             strongest.setdefault(driver.meaning, (letter, driver))
@@ -118,9 +119,9 @@ class Results:
         return max((x.last_year for x in dated), default=self.setting.years[-1])
 
     def meaning(self, parameter: str) -> str:
-        return translated(
-            next(x.meaning for x in self.setting.model.parameters if x.name == parameter)
-        )
+        """Without any formula that follows it."""
+        found = next(x.meaning for x in self.setting.model.parameters if x.name == parameter)
+        return translated(found).partition(" = ")[0]
 
     def drivers_of(self, answer: Answer) -> list[Driver]:
         """Of its first main effect."""

@@ -16,7 +16,7 @@ _MOST_ROWS, _MOST_LINES = 12, 4
 
 def _row(label: str, effect: Effect | None) -> Row:
     if effect is None:
-        return Row(label)
+        return Row(label, _("another measure"), colour=GREY)
     colour = ORANGE if effect.is_change and effect.median > 0 else BLUE
     return Row(label, effect.texts()[0], effect.median, effect.low, effect.high, colour)
 
@@ -37,7 +37,7 @@ def side_by_side(results: Results) -> Iterator[Picture]:
     """A sweep's rows lead with what tells them apart."""
     differ = len({x.period for x in results.leading}) > 1
     labels = [
-        f"{letter}. " + " · ".join(filter(None, (x.period * differ, x.variant, x.title)))
+        f"{letter}. " + " · ".join(filter(None, (x.period * differ, *x.scope, x.variant, x.title)))
         for letter, x in results.lettered
     ]
     yield from _compared("scenarios", results.leading, labels, 10.5)
@@ -103,7 +103,7 @@ def drivers(results: Results, scenario: ScenarioResults) -> Iterator[Picture]:
     ]
     figure, _panels = drawing.intervals({_("Share of the uncertainty (%)"): rows}, 9)
     caption = _(
-        "What drives “{outcome}”, over {period}. A higher value enlarges the effect if blue, and "
+        "What drives “{outcome}”, over {period}. A higher value enlarges that if blue, and "
         "shrinks it if orange. Parameters offset each other, so shares need not sum to 100%.",
         outcome="; ".join(filter(None, (one.main[0].label, one.variant))),
         period=one.period,

@@ -66,8 +66,8 @@ def rough(median: float, low: float, high: float) -> list[str]:
             return number_text(value)
         own = math.floor(math.log10(abs(value)))
         spread = math.floor(math.log10(min(max((high - low) / 3, 1e-12), 1e18)))
-        # One figure would turn 14 into 10.
-        coarsest = own - (abs(value) < 2 * 10.0**own)
+        # One figure would turn 24 into 20.
+        coarsest = own - (abs(value) < 3 * 10.0**own)
         return to_decimals(value, -min(max(own - 1, spread), coarsest))
 
     return [text(value) for value in (median, low, high)]
@@ -86,7 +86,8 @@ def period_label(start: float, years: float) -> str:
         return _("{length} from {date}", length=years_label(years), date=first)
     if end.is_integer():
         return _("{date} to the end of {year}", date=first, year=int(end) - 1)
-    return _("{first} to {last}", first=first, last=localised(date_text(start + years)))
+    # Its last day, not the one after.
+    return _("{first} to {last}", first=first, last=localised(date_text(end - 1 / 800)))
 
 
 def years_label(years: float) -> str:

@@ -19,7 +19,7 @@ from hivmod.report.wording import rough
     [
         ((219, 130, 356), ["220", "130", "360"]),
         ((8.3, 4.3, 13.7), ["8", "4", "14"]),
-        ((0.29, 0.13, 0.52), ["0.3", "0.13", "0.5"]),
+        ((0.29, 0.13, 0.52), ["0.29", "0.13", "0.5"]),
         ((104_987,) * 3, ["100,000"] * 3),
     ],
 )
@@ -31,7 +31,7 @@ def test_numbers_are_rounded_to_what_their_range_supports(values, texts):
 def test_rounding_keeps_order_sign_and_size(values):
     low, median, high = sorted(values)
     found = [float(x.replace(",", "")) for x in rough(median, low, high)]
-    assert found == pytest.approx([median, low, high], rel=0.21)
+    assert found == pytest.approx([median, low, high], rel=0.15)
     assert found[1] <= found[0] <= found[2]
 
 
@@ -84,3 +84,24 @@ def test_both_pages_open_with_the_terminals_answer_and_plot_true_differences(cas
     assert found["low"].tolist() == pytest.approx((-usual["high"]).tolist())
     Path("run/brief.html").unlink()
     assert as_json("status", "run")["stages"]["report"] == "out of date"
+
+
+def test_a_long_title_hides_neither_the_comparator_nor_who_is_counted(cascade):
+    write("other.toml", change("testing", 2025, cut=0.5))
+    head = f'title = "{"long " * 80}"\ncomparator = "other.toml"\n'
+    head += 'results.populations = ["men", "women"]\n'
+    said = hivmod(
+        "scenario", "run", write("s.toml", head + change("testing", 2025, cut=0.1))
+    ).stdout
+    assert all(x in said for x in ("Compared with: other", "counting “men” only", "women: Change"))
+    hivmod("report", "run")
+    assert "men only · Compared with: other" in Path("run/report/scenarios.svg").read_text("utf-8")
+
+
+def test_the_brief_shows_a_sweeps_extremes_wherever_they_lie(cascade):
+    sweep = "sweep.x = [1.1, 1.2, 3, 1.3, 1.4, 0, 1.5, 0.9, 0.8]\n"
+    hivmod("scenario", "run", write("s.toml", sweep + change("susceptibility", 2025, factor="$x")))
+    hivmod("report", "run")
+    assert {"3", "0"} < set(
+        re.findall(r"s \(x ([\d.]+)\)", Path("run/brief.html").read_text("utf-8"))
+    )

@@ -93,7 +93,7 @@ def test_numbers_and_dates_are_written_in_french():
     with speaking("fr"):
         assert estimate_text(12345, 0.5, 15678, "number") == "12\u202f300 (0 à 15\u202f700)"
         assert estimate_text(0.0437, 0.031, 0.052, "proportion") == "4,4 (3,1 à 5,2)"
-        assert period_label(2020.25, 0.5) == "du 1 avril 2020 au 1 octobre 2020"
+        assert period_label(2020.25, 0.5) == "du 1er avril 2020 au 30 septembre 2020"
 
 
 @pytest.mark.slow

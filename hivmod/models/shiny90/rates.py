@@ -52,19 +52,19 @@ _RETEST = Normal(_logit(0.98 / 7.05), 1.084)
 _AGE = Normal(_logit(0.9 / 5.9), 1.685)
 # Each with its meaning, and the prior of those that stand alone.
 _OTHERS = {
-    "male_2005": ("Men's relative testing in 2005 is 1.1 g", _MALE),
-    "male_2012": ("Men's relative testing in 2012 is 1.1 g", _MALE),
-    "retest_2010": ("Relative retesting in 2010 is 0.95 + 7.05 g", _RETEST),
-    "retest_2015": ("Relative retesting in 2015 is 0.95 + 7.05 g", _RETEST),
-    "plhiv": ("Relative testing with undiagnosed HIV is 0.05 + 1.9 g", Normal(0, 1.85)),
-    "on_art": ("Retesting on ART, over that of the diagnosed, is g", Normal(_logit(0.25), 1.68)),
+    "male_2005": ("Men's relative testing in 2005 = 1.1 g", _MALE),
+    "male_2012": ("Men's relative testing in 2012 = 1.1 g", _MALE),
+    "retest_2010": ("Relative retesting in 2010 = 0.95 + 7.05 g", _RETEST),
+    "retest_2015": ("Relative retesting in 2015 = 0.95 + 7.05 g", _RETEST),
+    "plhiv": ("Relative testing with undiagnosed HIV = 0.05 + 1.9 g", Normal(0, 1.85)),
+    "on_art": ("Retesting on ART, over that of the diagnosed = g", Normal(_logit(0.25), 1.68)),
     **{
-        f"{sex}_{ages}": ("Testing at these ages, over 15-24, is 0.1 + 5.9 g", _AGE)
+        f"{sex}_{ages}": ("Testing at these ages, over 15-24 = 0.1 + 5.9 g", _AGE)
         for sex in ("male", "female")
         for ages in ("25_34", "35_49")
     },
     "oi": (
-        "Testing for opportunistic infections, over ART coverage, is 0.25 + 1.5 g",
+        "Testing for opportunistic infections, over ART coverage = 0.25 + 1.5 g",
         Normal(0, 1.75),
     ),
 }
@@ -80,7 +80,7 @@ def parameters(data: Shiny90Data) -> list[Parameter]:
     logit = "x, with g = logistic(x)"
     yearly = {
         "log_rate": ("Testing of never-tested women aged 15-24", "log of a yearly rate"),
-        "retest_diagnosed": ("Relative retesting of the diagnosed is 8 g", logit),
+        "retest_diagnosed": ("Relative retesting of the diagnosed = 8 g", logit),
     }
     return [
         # Repeating the last knot does not change the model, so shorter vectors can be read.
