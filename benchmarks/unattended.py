@@ -3,6 +3,7 @@
 python benchmarks/unattended.py [scaling] [control] [memory] [status] [kills]
 """
 
+import itertools
 import os
 import random
 import signal
@@ -13,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measuring import COMMAND, command
+from measuring import COMMAND, ROOT, command
 
 from hivmod.batch.chunks import BLOCK
 from hivmod.store.folder import RunFolder
@@ -64,41 +65,41 @@ def status():
 
 
 def kills():
-    """Each job is killed until it ends by itself, then compared with one uninterrupted worker's."""
+    """Each command is killed until it ends by itself, then compared with one worker's."""
+    invented = [sys.executable, ROOT / "docs" / "example" / "invented_country.py", "x.PJNZ"]
+    subprocess.run(invented, check=True)
+    command("init", "country", "--from", "country", "--from-spectrum", "x.PJNZ")
+    Path("town.toml").write_text('extends = "dakar"\nresults.scenarios = ["no-art"]')
+    jobs = [
+        ("hypercube", "run town.toml --draws 600k --keep 100 --out {}"),
+        ("islands", "run town.toml --fits 400 --islands 8 --method smc --keep 100 --out {}"),
+        ("nation", "run ./country --effort 0.1 --keep 100 --out {}"),
+        ("nation", "cost {} --costs country/costs.csv"),
+        ("nation", "optimise {} country/programmes.toml --budget 120% --draws 32"),
+    ]
     rng = random.Random(1)
-    jobs = {
-        "hypercube": 'sample.draws = "600k"\nfit.keep = 100',
-        "islands and SMC": 'sample = { method = "adaptive", fits = 400, islands = 8 }\n'
-        'fit = { method = "smc", keep = 100 }',
-    }
-    for name, options in jobs.items():
-        Path(f"{name}.toml").write_text(
-            f'extends = "dakar"\nresults.scenarios = ["no-art"]\n{options}'
-        )
-        command("run", f"{name}.toml", "--out", f"{name} whole", "--jobs", 1)
-        count, code = 0, None
-        while code is None:
-            task = subprocess.Popen(
-                [*COMMAND, "run", f"{name}.toml", "--out", name, "--quiet"], start_new_session=True
-            )
-            try:
-                code = task.wait(rng.uniform(0.3, 5 + count / 4))
-            except subprocess.TimeoutExpired:
-                # Half of the time the workers are left to notice by themselves.
-                (os.killpg if count % 2 else os.kill)(task.pid, signal.SIGKILL)
-                task.wait()
-                count += 1
-        files = [
-            path.relative_to(f"{name} whole")
-            for ending in ("parquet", "csv", "html")
-            for path in Path(f"{name} whole").rglob(f"*.{ending}")
-        ]
-        same = sum(
-            Path(name, x).read_bytes() == Path(f"{name} whole", x).read_bytes() for x in files
-        )
+    for name, words in jobs:
+        whole = Path(f"{name}-whole")
+        assert not command(*words.format(whole).split(), "--jobs", 1).code
+        count, code = killed([*COMMAND, *words.format(name).split(), "--quiet"], rng)
+        files = [x for x in whole.rglob("*.*") if x.suffix in (".parquet", ".csv", ".html")]
+        same = sum(Path(name, x.relative_to(whole)).read_bytes() == x.read_bytes() for x in files)
         print(
-            f"{name}: {count} kills, then exit code {code}; {same} of {len(files)} files identical"
+            f"{words.format(name)}: {count} kills, then exit code {code}; {same} of {len(files)} "
+            "files identical",
+            flush=True,
         )
+
+
+def killed(words, rng):
+    for count in itertools.count():
+        task = subprocess.Popen(words, start_new_session=True)
+        try:
+            return count, task.wait(rng.uniform(0.3, 3 + count))
+        except subprocess.TimeoutExpired:
+            # Half of the time the workers are left to notice by themselves.
+            (os.killpg if count % 2 else os.kill)(task.pid, signal.SIGKILL)
+            task.wait()
 
 
 if __name__ == "__main__":

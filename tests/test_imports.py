@@ -8,7 +8,8 @@ from helpers import ROOT
 # From the ground up, as in docs/architecture.md.
 FLOORS = {
     "hivmod": [
-        {"errors", "arrays", "atomic", "digests", "spreadsheets", "settings", "targets"},
+        {"errors"},
+        {"arrays", "atomic", "digests", "spreadsheets", "settings", "targets"},
         {"engine", "reading"},
         {"spectrum"},
         {"models"},

@@ -140,8 +140,8 @@ def test_slurm_gives_a_resubmitted_task_its_own_shard(sis):
 
 @needs_slurm
 def test_slurms_signal_reaches_the_command(sis):
-    """It is sent up to a minute early, so here at once."""
-    site = ("--", "--time=2", "--signal=USR1@100")
+    """It is sent up to half a minute early, so here within 40 seconds."""
+    site = ("--", "--time=2", "--signal=USR1@80")
     hivmod("submit", sis, "--out", "run", "--draws", "900M", "--tasks", 1, *site)
     drained()
     [log] = Path("run/slurm").glob("sample-*.log")
