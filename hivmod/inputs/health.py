@@ -54,10 +54,13 @@ def health_of(model: Model, own: Document, file: str, within: str = "") -> Healt
     if not has_burden(model):
         raise InputError(f"{file}: DALYs need a transmission model that counts HIV deaths.")
     table = {name: own[name] for name in own.keys() & {"remaining_years"}}
-    written = validated(_File, merged(read_document(BUNDLED), own) | table, file, within)
+    usual = read_document(BUNDLED)
+    written = validated(_File, merged(usual, own) | table, file, within)
     where = f"{file}: {within and f'{within}.'}"
     bands = {f"{a}-{b}": (a, b + 1) for a, b in model.ages} or {"all": (15, 100)}
     for band, age in own.get("age_at_death", {}).items():
+        if age == usual["age_at_death"].get(band):
+            continue  # A copy of the bundled file has other models' age groups too.
         if band not in bands:
             raise InputError(f"{where}age_at_death: {unknown('age group', band, bands)}")
         if not bands[band][0] <= age <= bands[band][1]:

@@ -11,7 +11,7 @@ from hivmod.reading.cells import Percentage
 from hivmod.reading.dates import date_doubt, decimal_year
 from hivmod.reading.documents import Document
 from hivmod.reading.tables import Row, read_table
-from hivmod.reading.vocabulary import key
+from hivmod.reading.vocabulary import key, meant
 
 # A table's rows are sorted into a change for each combination of these.
 _WHOM = ("population", "age", "product")
@@ -59,6 +59,10 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
             whom = {x: row.text(x) for x in _WHOM if row.text(x)}
             if "population" in table.columns and "population" not in whom:
                 raise row.error("population", "is empty; for everyone, write all.")
+            if "population" in whom:
+                # Two names for the same people must make one plan, or their cuts would multiply.
+                seen = (x["population"] for x in spelt.values())
+                whom["population"] = meant(whom["population"], seen) or whom["population"]
             spelt.setdefault(alike := tuple(key(whom.get(x, "")) for x in _WHOM), whom)
             date, value = _date(row, "date"), row.number("value", is_count)
             if date in plans.setdefault(alike, {}):

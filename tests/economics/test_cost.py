@@ -11,7 +11,7 @@ from hivmod.analysis.burden import burdens, discounted_years
 from hivmod.calibration.priors import JointPrior
 from hivmod.economics.prices import prices
 from hivmod.inputs.costs import read_costs
-from hivmod.inputs.health import health_of
+from hivmod.inputs.health import BUNDLED, health_of
 
 COSTS = """item,population,cost,currency,price_year,scenario
 art_year,all,200,USD,2025,
@@ -200,3 +200,12 @@ def test_ones_own_health_figures_replace_the_bundled_ones(cascade):
     assert found["dalys_averted"] == pytest.approx(found["deaths_averted"])
     edit("h.toml", "30=", "45=")
     assert "age 40" in refusal("cost", "run", "more.toml", "--costs", "c.csv", "--health", "h.toml")
+
+
+def test_a_copy_of_the_bundled_health_file_suits_any_model_until_another_models_age_is_changed(
+    cascade,
+):
+    copy = write("h.toml", BUNDLED.read_text(encoding="utf-8"))
+    assert costed(health=copy).equals(costed())
+    edit(copy, "50-99 = 60", "50-99 = 65")
+    assert "50-99" in refusal("cost", "run", "more.toml", "--costs", "c.csv", "--health", copy)

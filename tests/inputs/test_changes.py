@@ -104,7 +104,7 @@ def test_a_table_gives_what_its_rows_would_as_changes(setting_named):
     setting = setting_named("country")
     write(
         "plan.csv",
-        "Date;Groupe;Âge;Valeur\n2023-04-01;FSW;;50%\n2021;fsw;;12,5%\n2022;Hommes;15-24;0,3\n",
+        "Date;Groupe;Âge;Valeur\n2023-04-01;PS;;50%\n2021;fsw;;12,5%\n2022;Hommes;15-24;0,3\n",
     )
     rows = change("susceptibility", 2021, end=2023.25, population="fsw", cut=0.125)
     rows += change("susceptibility", 2023.25, population="fsw", cut=0.5)
