@@ -3,12 +3,13 @@
 python benchmarks/costs.py FILE.PJNZ
 """
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import pandas as pd
-from measuring import command
+from measuring import RUNS, command
 
 # Maheu-Giroux et al. 2019 reach 90-90-90 by 2020, and count 2015 to 2030 at 3%.
 GOALS = "".join(
@@ -29,8 +30,11 @@ def country(scratch, file):
 
 
 def published(scratch):
-    command("run", "cote-divoire-2017", "--out", run := scratch / "2017")
-    sweep = 'sweep.who = ["all", "key_populations"]\n'
+    if (made := RUNS / "cote-divoire-2017").exists():
+        shutil.copytree(made, run := scratch / "2017")
+    else:
+        command("run", "cote-divoire-2017", "--out", run := scratch / "2017")
+    sweep = 'sweep.who = ["all", "key_populations+clients"]\n'
     (file := scratch / "90-90.toml").write_text(sweep + GOALS, encoding="utf-8")
     assert not command("cost", run, file, "--costs", "illustrative", "--end", 2030).code
     draws = pd.read_parquet(run / "economics" / "draws.parquet")
