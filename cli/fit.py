@@ -66,7 +66,7 @@ def command(
                 raise InputError("--shard does not go with --targets, --out or --allow-incomplete.")
             done = _part(run, shard, given(**fitting), context, seed)
             if here.result({"run": run, "replicates": done}):
-                printing.line(f"{run}: {len(done)} replicates are ready for `hivmod fit` to join.")
+                printing.line(f"{run}: replicates ready for `hivmod fit` to join: {len(done)}.")
             return
         folder, setting, summary = fit_or_update(
             run, targets, out, given(**fitting), context, seed, allow_incomplete

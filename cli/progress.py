@@ -28,6 +28,10 @@ def spell_for_any_console() -> None:
             stream.reconfigure(errors="hivmod")
 
 
+def is_spelt_exactly(text: str) -> bool:
+    return text.encode(sys.stdout.encoding, "ignore").decode(sys.stdout.encoding) == text
+
+
 def _plainly(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     text = unicodedata.normalize("NFKD", error.object[error.start : error.end]).translate(_PLAIN)

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hivmod.atomic import PARTIAL
-from hivmod.errors import HivmodError, IncompleteError
+from hivmod.errors import HivmodError, IncompleteError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,6 +112,15 @@ def session(as_json: bool = False, quiet: bool = False) -> Iterator[Session]:
             "run again."
         )
         sys.exit(1)
+    except UnicodeEncodeError as error:
+        # Python reads the bytes of a name that its locale cannot spell as lone surrogates.
+        if "surrogates" not in error.reason:
+            raise
+        say(
+            "Error: a file's or folder's name has letters that this locale cannot spell. Set "
+            "PYTHONUTF8=1, or rename it."
+        )
+        sys.exit(InputError.exit_code)
     except MemoryError:
         say("Error: out of memory. Finished work is kept.")
         sys.exit(1)

@@ -2,6 +2,7 @@ from typing import Any
 
 import click
 from hivmod.cli import options, printing
+from hivmod.cli.progress import is_spelt_exactly, say
 from hivmod.cli.session import session
 
 
@@ -61,6 +62,8 @@ def command(
         jobs = submit(folder, request, Asked(tasks, max_array, throttle, fitting, site), dry_run)
         if not here.result({"run": str(folder), "jobs": jobs}):
             return
+        if dry_run and not is_spelt_exactly(str(folder.path.resolve())):
+            say("Warning: this console cannot spell the run's path; --json gives it exactly.")
         for job in jobs:
             printing.line(
                 f"# {job['command']}\n{job['script']}"

@@ -28,7 +28,7 @@ from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
 from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_posterior, current_verdict
-from hivmod.stages.common.replicating import finished, replicated
+from hivmod.stages.common.replicating import finished, replicated, warn_of_waiting
 from hivmod.stages.common.searching import search_summary
 from hivmod.stages.sample import require_fits
 from hivmod.store import freshness
@@ -63,6 +63,7 @@ def fit(
     changed = is_done and _model_has_changed(folder, setting, context)
     if is_new := changed or not is_done:
         require_fits(folder, record, setting, stock)
+        warn_of_waiting(folder, options["method"])
         basis = freshness.samples_basis(record, stock)
         summary = _fit(folder, setting, stock, options, basis, context, earlier)
         summary |= {"update": record["update"]} if "update" in record else {}

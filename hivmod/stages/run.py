@@ -6,7 +6,7 @@ from typing import Any
 from hivmod.inputs.options import FitOptions
 from hivmod.report.language import ENGLISH, require_language
 from hivmod.stages.common.context import Context
-from hivmod.stages.common.fit_options import fit_options
+from hivmod.stages.common.fit_options import fit_options, other_seed
 from hivmod.stages.common.opening import Request, opened, planned_record
 from hivmod.stages.fit import fit
 from hivmod.stages.report import report
@@ -30,7 +30,7 @@ def run(
     del options["seed"]
     with opened(folder, request, fit=FitOptions(**options)) as record:
         sample(folder, record, setting, context)
-        summary = fit(folder, setting, fitting or {}, context)
+        summary = fit(folder, setting, fitting or {}, context, other_seed(record, request.seed))
         context.workers.preload("hivmod.report.page")
         impacts = scenario(folder, setting, (), context)
         report(folder, setting, context, language)

@@ -1,5 +1,6 @@
 """The `submit` command: what is missing from a run, as a chain of Slurm jobs."""
 
+import logging
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from hivmod.batch import slurm
 from hivmod.errors import IncompleteError
 from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.scenarios import load_scenarios
-from hivmod.stages.common.fit_options import as_flags, fit_options
+from hivmod.stages.common.fit_options import as_flags, fit_options, other_seed, surprises
 from hivmod.stages.common.opening import (
     Request,
     opened,
@@ -21,6 +22,8 @@ from hivmod.stages.fit import is_fitted
 from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.samples import take_stock
+
+log = logging.getLogger(__name__)
 
 # Each task spends seconds starting up, so a larger array would mostly do that.
 USUAL_TASKS = 100
@@ -41,7 +44,13 @@ def submit(
 ) -> list[dict[str, Any]]:
     """Each job's stage, script, sbatch command and, unless this is a dry run, number."""
     load_scenarios(request.setting, request.setting.results.scenarios)
-    jobs = _jobs(folder, planned_record(folder, request), request, asked)
+    planned = planned_record(folder, request)
+    jobs = _jobs(folder, planned, request, asked)
+    # The fit would say these too, but only in its job's log.
+    for warning in surprises(
+        request.setting, planned, asked.fitting, _options(planned, request, asked)
+    ):
+        log.warning("%s", warning)
     if dry_run:
         return _chain(folder, jobs, dry_run)
     slurm.require_slurm()
@@ -58,6 +67,10 @@ def submit(
     return _chain(folder, jobs, dry_run)
 
 
+def _options(record: Record, request: Request, asked: Asked) -> dict[str, Any]:
+    return fit_options(request.setting, record, asked.fitting, other_seed(record, request.seed))
+
+
 def _jobs(folder: RunFolder, record: Record, request: Request, asked: Asked) -> list[slurm.Job]:
     stock, setting = take_stock(folder, record), request.setting
     if stock.to_do:
@@ -65,7 +78,7 @@ def _jobs(folder: RunFolder, record: Record, request: Request, asked: Asked) -> 
     largest = asked.largest_array or slurm.largest_array()
     count = min(stock.plan.count, asked.tasks or USUAL_TASKS, largest)
     shards = sorted({index % count + 1 for index in stock.to_do})
-    options, replicates = fit_options(setting, record, asked.fitting, None), 0
+    options, replicates = _options(record, request, asked), 0
     states = freshness.stage_states(folder, record, stock)
     if stock.to_do or not is_fitted(folder, record, stock, options):
         stages = ["fit", "scenario", "report"]
@@ -74,7 +87,8 @@ def _jobs(folder: RunFolder, record: Record, request: Request, asked: Asked) -> 
         stages = ["scenario", "report"]
     else:
         stages = [] if states["report"] == freshness.DONE else ["report"]
-    work = slurm.Work(shards, count, replicates, as_flags(asked.fitting), stages)
+    flags = as_flags({**asked.fitting, "seed": other_seed(record, request.seed)})
+    work = slurm.Work(shards, count, replicates, flags, stages)
     return slurm.jobs(folder.path.resolve(), work, slurm.site_options(asked.site), asked.throttle)
 
 

@@ -52,3 +52,7 @@ class Checkpoints:
         for path in self._folder.glob(f"{self._name}-{index}-*.npz"):
             with suppress(FileNotFoundError, PermissionError):
                 path.unlink()
+
+
+def any_saved(folder: Path, name: str) -> bool:
+    return any(folder.glob(f"{name}-*.npz"))

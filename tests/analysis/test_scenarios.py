@@ -143,6 +143,7 @@ def test_levers_reach_only_whom_they_name():
 
 
 @pytest.mark.parametrize("name", bundled.settings())
+@pytest.mark.slow
 def test_bundled_scenarios_load_wherever_the_mechanism_exists(name):
     kits = ("self-tests-for-men", "cut-with-self-tests")
     lacking = {

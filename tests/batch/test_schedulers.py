@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from helpers import hivmod, refusal, write
+from helpers import as_json, hivmod, refusal, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -150,3 +150,26 @@ def test_replicates_run_apart_join_to_the_same_fit(sis, monkeypatch, method):
         Path("apart/posterior.parquet").read_bytes() == Path("whole/posterior.parquet").read_bytes()
     )
     assert "has no replicates" in refusal("fit", "apart", "--method", "top", "--shard", "1/2")
+
+
+def test_a_fit_by_another_method_names_the_replicates_that_wait(sis):
+    hivmod("sample", sis, "--out", "run")
+    hivmod("fit", "run", "--method", "smc", "--effort", 0.1, "--shard", "1/4")
+    assert "Replicates of smc wait" in hivmod("fit", "run", "--method", "top").stderr
+
+
+def test_the_runs_seed_asked_for_again_replaces_a_fit_by_another(sis):
+    hivmod("sample", sis, "--out", "run", "--seed", 1)
+    hivmod("fit", "run")
+    first = Path("run/posterior.parquet").read_bytes()
+    hivmod("fit", "run", "--seed", 9)
+    assert Path("run/posterior.parquet").read_bytes() != first
+    jobs = as_json("submit", sis, "--out", "run", "--seed", 1, "--dry-run")["jobs"]
+    assert "--seed 1" in jobs[0]["script"]
+    hivmod("run", sis, "--out", "run", "--seed", 1)
+    assert Path("run/posterior.parquet").read_bytes() == first
+
+
+def test_submit_warns_at_once_of_an_option_that_changes_nothing(sis):
+    said = hivmod("submit", sis, "--method", "top", "--replicates", 6, "--dry-run").stderr
+    assert "--replicates changes nothing" in said

@@ -129,3 +129,16 @@ def test_unlike_nodes_make_a_valid_run_that_says_what_made_it():
     assert "numpy" in json.loads(Path("run/run.json").read_bytes())["stages"]["fit"]["made_by"]
     both = (pd.read_parquet(f"{run}/samples") for run in ("run", "alike"))
     pd.testing.assert_frame_equal(*both, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("locale", "words", "code", "message"),
+    [
+        ({"PYTHONUTF8": "0", "LC_ALL": "C"}, ["sample", "--jobs", 1], 2, "Set PYTHONUTF8=1"),
+        ({"PYTHONIOENCODING": "ascii"}, ["submit", "--dry-run"], 0, "cannot spell the run's path"),
+    ],
+)
+def test_a_name_that_the_locale_cannot_spell_is_said_to_be_so(sis, locale, words, code, message):
+    task = spawn(*words, sis, "--out", "Thiès", env=os.environ | locale)
+    said = task.communicate()[1]
+    assert (task.returncode, message in said) == (code, True), said

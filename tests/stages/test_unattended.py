@@ -134,6 +134,7 @@ def test_cron(sis):
     assert as_json("run", sis, "--out", "run", "--dated")["run"] == "run-2020-01-01"
 
 
+@pytest.mark.slow
 def test_it_needs_no_home_and_no_utf8(sis, tmp_path):
     edit(sis, "Example town", "Ségou")
     environment = {
@@ -166,6 +167,7 @@ def alive(processes):
 
 
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGUSR1", "SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_signal_stops_everything_and_loses_nothing(sis, name):
     task, children = started(sis)
     task.send_signal(getattr(signal, name))

@@ -59,6 +59,11 @@ def fit_options(
     return options.model_dump() | {"seed": record["seed"] if seed is None else seed}
 
 
+def other_seed(record: Record, seed: int | None) -> int | None:
+    """The run's seed, if it is asked for again after a fit with another."""
+    return None if seed == last_fit(record).get("options", {}).get("seed", seed) else seed
+
+
 def surprises(
     setting: Setting, record: Record, asked: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Iterator[str]:

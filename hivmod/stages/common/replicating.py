@@ -14,8 +14,10 @@ from hivmod.calibration.weighing.cloud import ENOUGH, PARTICLES, Demand
 from hivmod.calibration.weighing.posterior import Estimate, Screened
 from hivmod.calibration.weighing.updating import Earlier, Update, updated
 from hivmod.errors import HivmodError
+from hivmod.inputs.options import REPLICATED
 from hivmod.stages.common.context import Context
-from hivmod.store.checkpoints import Checkpoints
+from hivmod.store.checkpoints import Checkpoints, any_saved
+from hivmod.store.folder import RunFolder
 
 log = logging.getLogger(__name__)
 
@@ -96,3 +98,11 @@ def _stage(
         return saved
     state = advance(problem.scoring(survey_error), *arguments)
     return state if state.finished else Paused(state, state.progress)
+
+
+def warn_of_waiting(folder: RunFolder, method: str) -> None:
+    for other in REPLICATED:
+        if other != method and any_saved(folder.checkpoints, other):
+            log.warning(
+                "Replicates of %s wait to be joined; to use them, repeat their options.", other
+            )
