@@ -48,6 +48,12 @@ def main(scratch, commit=FIRST_RELEASE, rounds=2):
     compare(
         "run mali:", each(lambda x, i: ("run", "mali", "--out", scratch / f"{x}{i}")), int(rounds)
     )
+
+    def reporting(name, _):
+        (scratch / f"{name}0" / "report.html").unlink()
+        return "report", scratch / f"{name}0"
+
+    compare("The report:", each(reporting), 3)
     more = ["funding-cut", "less-testing", "no-art-starts"]
     compare("One more scenario:", each(lambda x, i: ("scenario", scratch / f"{x}0", more[i])), 3)
 

@@ -27,9 +27,9 @@ if __name__ == "__main__":
                 print(command("fit", shutil.copytree(RUNS / name, run), *options))
             impact = hivmod.scenario(run).query(IMPACT).iloc[0]
             status = command("status", run, "--json").result
-            inside = next(x["finding"] for x in status["checks"] if x["topic"] == "Fit to the data")
+            fit = next(x["finding"] for x in status["checks"] if x["topic"] == "Fit to the data")
             print(
                 "{}: {median:.1f}% ({low:.1f} to {high:.1f});".format(run.name, **impact),
-                f"{status['verdict']}; {inside}",
+                f"{status['verdict']}; {fit[:80]}",
                 flush=True,
             )

@@ -1,8 +1,8 @@
 """`make bench`: the figures of docs/performance.md.
 
-    python benchmarks/speed.py [kernels] [rivals] [compile] [runs] [screen-50m]
+    python benchmarks/speed.py [kernels] [rivals] [compile] [runs]
 
-With no name, all but the last. Set NUMBA_CPU_NAME=haswell to time AVX2 code.
+With no name, all. Set NUMBA_CPU_NAME=haswell to time AVX2 code.
 """
 
 import os
@@ -262,12 +262,6 @@ def runs():
         )
 
 
-def screen_50m():
-    with tempfile.TemporaryDirectory() as scratch:
-        ran = command("sample", "cote-divoire", "--draws", "50M", "--out", scratch)
-        print(f"50 million draws: {ran}; exit code {ran.code}")
-
-
 if __name__ == "__main__":
     print(f"{processor().name}, {processor().vector_bytes // 4} single-precision lanes")
     for part in sys.argv[1:] or ("kernels", "rivals", "compile", "runs"):
@@ -275,4 +269,4 @@ if __name__ == "__main__":
             with one_core():
                 {"kernels": kernels, "rivals": rivals}[part]()
         else:
-            {"compile": first_compilation, "runs": runs, "screen-50m": screen_50m}[part]()
+            {"compile": first_compilation, "runs": runs}[part]()

@@ -1,6 +1,6 @@
-"""Unattended runs: scaling with cores, memory, `status`, and kills at random moments.
+"""Unattended runs: memory, `status`, and kills at random moments.
 
-python benchmarks/unattended.py [scaling] [control] [memory] [status] [kills]
+python benchmarks/unattended.py [memory] [status] [kills]
 """
 
 import itertools
@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,35 +20,9 @@ from hivmod.store.folder import RunFolder
 from hivmod.store.samples import read_samples, take_stock, write_chunk
 
 
-def scaling():
-    command("sample", "cote-divoire", "--draws", 100, "--out", "warm")
-    one, two = (
-        command("sample", "cote-divoire", "--draws", "2M", "--jobs", n, "--out", f"j{n}")
-        for n in (1, 2)
-    )
-    print(
-        f"2 million draws: 1 core {one}; 2 cores {two}; {one.seconds / two.seconds:.2f} times "
-        "as fast"
-    )
-
-
-def control():
-    """What the machine allows: two commands that share nothing, alone and then side by side."""
-
-    def screen(out):
-        return command("sample", "cote-divoire", "--draws", "1M", "--jobs", 1, "--out", out).seconds
-
-    alone = screen("alone")
-    with ThreadPoolExecutor(2) as pool:
-        together = max(pool.map(screen, ("left", "right")))
-    print(f"Two separate commands: {2 * alone / together:.2f} times the work of one")
-
-
 def memory():
-    for draws in ("1M", "10M"):
-        print(
-            f"{draws} draws: {command('sample', 'cote-divoire', '--draws', draws, '--out', draws)}"
-        )
+    for draws in ("2M", "50M"):
+        print(f"{draws} draws: {command('sample', 'yaounde', '--draws', draws, '--out', draws)}")
 
 
 def status():
@@ -105,6 +78,6 @@ def killed(words, rng):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for part in (scaling, control, memory, status, kills):
+        for part in (memory, status, kills):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 part()
