@@ -15,6 +15,7 @@ from scipy import stats
 
 import hivmod as api
 from hivmod.calibration.diagnostics import bulk_effective_size, tail_effective_size
+from hivmod.calibration.weighing.precision import BULK, remedy
 from hivmod.inputs import bundled
 from hivmod.inputs.settings import load_setting
 from hivmod.models.evidence import Target, Term
@@ -278,3 +279,12 @@ def test_a_fine_step_that_is_itself_wrong_is_a_problem(sis):
 def test_a_discrete_prior_may_settle_on_one_value(sis):
     edit(sis, "uniform = [0.1, 0.5]", "discrete = [0.15, 0.27, 0.5]")
     assert fit(sis, draws=3000)["verdict"] != "problem"
+
+
+@pytest.mark.parametrize(
+    ("draws", "size", "advice"),
+    [(100, 30, "--keep"), (500, 390, "--keep"), (1000, 200, "--effort")],
+)
+def test_effort_is_advised_only_where_enough_draws_are_kept_for_it_to_help(draws, size, advice):
+    summary = {"method": "smc", "search": {}, "draws": draws, BULK: size}
+    assert remedy(summary) == f"Raise {advice}."

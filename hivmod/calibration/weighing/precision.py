@@ -9,6 +9,7 @@ import pandas as pd
 
 from hivmod.arrays import Floats
 from hivmod.calibration.diagnostics import (
+    GOOD_EFFECTIVE_SIZE,
     LARGE_WEIGHT,
     SMALL_EFFECTIVE_SIZE,
     TAILS,
@@ -105,7 +106,9 @@ def remedy(summary: Mapping[str, Any]) -> str:
     """What would raise the effective sample size most."""
     size, search = summary[BULK], summary["search"]
     if summary["method"] in REPLICATED:
-        return "Raise --keep." if size > 0.6 * summary["draws"] else "Raise --effort."
+        # No effort makes draws worth more than their number.
+        keeps_too_few = summary["draws"] < max(size / 0.6, GOOD_EFFECTIVE_SIZE)
+        return "Raise --keep." if keeps_too_few else "Raise --effort."
     if search.get(BULK, math.inf) < min(2 * size, search["fits"] / 2):
         return "The fits are closely related: raise `moves` under [sample], or use --method smc."
     if summary["method"] == "top":
