@@ -11,7 +11,7 @@ from hivmod.models.risk_groups.self_tests import whole
 
 PARAMETERS = (
     *SHARED_PARAMETERS.values(),
-    share("fsw_share", "Female sex workers, of women"),
+    share("fsw_share", "Share of women who are sex workers"),
     date("epidemic_start", "When HIV is seeded"),
     ratio("rr_acts_msm_2016", "Rise in sex acts between men"),
     ratio("rr_male_to_female", "Risk per act from man to woman, over woman to man"),

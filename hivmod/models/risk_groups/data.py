@@ -77,7 +77,7 @@ SHARED_PARAMETERS = {
         rate("mortality_15_24", "Background mortality at 15-24"),
         rate("mortality_25_49", "Background mortality at 25-49"),
         rate("mortality_50_59", "Background mortality at 50-59"),
-        share("msm_share", "MSM, of men"),
+        share("msm_share", "Share of men who are MSM"),
         share("msmw_share", "Men who also have sex with women, of MSM"),
         rate("fsw_turnover", "Rate of leaving sex work"),
         share("intermediate_share_women", "Intermediate risk, of women other than FSW"),

@@ -132,8 +132,8 @@ _BY_CHOICE = {
         rate("client_entry_rate", "Lower-risk men's entry among clients (z)"),
     ),
     "shares": (
-        share("fsw_share", "Sex workers, of women"),
-        share("msm_share", "MSM, of men"),
+        share("fsw_share", "Share of women who are sex workers"),
+        share("msm_share", "Share of men who are MSM"),
         positive("client_visits", "A client's visits to sex workers", "a year"),
     ),
     "yearly": (
