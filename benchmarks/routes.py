@@ -25,11 +25,11 @@ if __name__ == "__main__":
             if options:
                 shutil.rmtree(run, ignore_errors=True)
                 print(command("fit", shutil.copytree(RUNS / name, run), *options))
-            impact = hivmod.scenario(run).query(IMPACT).iloc[0]
-            status = command("status", run, "--json").result
-            fit = next(x["finding"] for x in status["checks"] if x["topic"] == "Fit to the data")
+            impacts = hivmod.scenario(run)
+            impact, judged = impacts.query(IMPACT).iloc[0], impacts.attrs
+            fit = next(x["finding"] for x in judged["checks"] if x["topic"] == "Fit to the data")
             print(
                 "{}: {median:.1f}% ({low:.1f} to {high:.1f});".format(run.name, **impact),
-                f"{status['verdict']}; {fit[:80]}",
+                f"{judged['verdict']}; {fit[:80]}",
                 flush=True,
             )
