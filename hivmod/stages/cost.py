@@ -84,9 +84,10 @@ def cost(
     }
     kept = folder.economics / "inputs"
     write_if_changed(kept / stored_name("costs", table.file), table.file.content)
-    for file, _ in loaded:
-        write_if_changed(kept / "scenarios" / f"{file.name}.toml", toml_bytes(file.content))
-    return recorded(folder, "cost", tables, terms, verdict)
+    copies = {kept / "scenarios" / f"{file.name}.toml": file for file, _ in loaded}
+    for path, file in copies.items():
+        write_if_changed(path, toml_bytes(file.content))
+    return recorded(folder, "cost", tables, terms, verdict, copies)
 
 
 def _loaded(folder: RunFolder, setting: Setting, references: Sequence[str | Path]) -> Loaded:

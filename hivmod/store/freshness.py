@@ -88,9 +88,15 @@ def economics_states(folder: RunFolder, record: Record) -> dict[str, str]:
     return {
         stage: DONE
         if x["based_on"] == economics_basis(folder, record, x["tables"])
+        and _holds_no_other(folder, x.get("scenarios", {}))
         else OUT_OF_DATE
         for stage, x in entries.items()
     }
+
+
+def _holds_no_other(folder: RunFolder, costed: dict[str, str]) -> bool:
+    """Costs must not stand beside the impacts of another scenario of the same name."""
+    return all(file_digest(folder.scenario_input(x)) in (None, was) for x, was in costed.items())
 
 
 def report_basis(folder: RunFolder, record: Record) -> str:

@@ -150,6 +150,20 @@ def test_every_table_says_what_it_rests_on_and_goes_out_of_date_with_the_fit(cas
     assert as_json("status", "run")["stages"]["cost"] == "out of date"
 
 
+def test_costs_go_out_of_date_when_their_scenario_is_replaced(cascade):
+    def state():
+        return as_json("status", "run")["stages"]["cost"]
+
+    costed()
+    hivmod("scenario", "run", "more.toml")
+    assert state() == "done"
+    edit("more.toml", "factor = 2", "factor = 3")
+    hivmod("scenario", "run", "more.toml")
+    assert state() == "out of date"
+    hivmod("cost", "run", "more", "--costs", "c.csv")
+    assert state() == "done"
+
+
 def test_what_has_no_cost_is_named(cascade):
     safer = write("safer.toml", change("susceptibility", 2025, cut=0.1))
     terms = costed(safer, costs="item,population,cost\ntest,men,3").attrs

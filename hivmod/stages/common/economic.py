@@ -1,13 +1,14 @@
 """What `cost` and `optimise` share: their inputs, their tables, and their entries in run.json."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from hivmod.digests import file_digest
 from hivmod.errors import InputError
 from hivmod.inputs.health import Health, discount_rate, health_of
 from hivmod.inputs.settings import Setting
@@ -64,6 +65,7 @@ def recorded(
     tables: Mapping[str, pd.DataFrame],
     terms: Mapping[str, Any],
     verdict: Verdict,
+    scenarios: Iterable[Path] = (),
 ) -> Findings:
     """Every CSV says what it rests on, since it may be passed on alone."""
     terms = {**terms, "basis": folder.record()["stages"]["fit"]["summary"]["kind"]}
@@ -82,6 +84,7 @@ def recorded(
         record["stages"][stage] = {
             "terms": terms,
             "tables": list(tables),
+            "scenarios": {path.stem: file_digest(path) for path in scenarios},
             "based_on": freshness.economics_basis(folder, record, tables),
         }
     for warning in terms["warnings"]:
