@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hivmod.models.indicators import Indicator
 from hivmod.reading.cells import Exact, Percentage
@@ -55,10 +55,11 @@ def read_values(row: Row, indicator: Indicator) -> dict[str, float | None]:
     return values
 
 
-def has_unit(row: Row) -> bool:
-    cells = [row.text(column) for column in MEASURED]
-    is_marked = any(map(_is_percentage, cells))
-    return bool(is_marked or row.text("unit") or row.text("positives") or row.table.header.units)
+def unit_from(row: Row) -> Literal["row", "header", None]:
+    is_marked = any(_is_percentage(row.text(column)) for column in MEASURED)
+    if is_marked or row.text("unit") or row.text("positives"):
+        return "row"
+    return "header" if row.table.header.units else None
 
 
 def _is_percentage(cell: str) -> bool:
@@ -176,7 +177,11 @@ def _check_borrowed(row: Row, values: dict[str, float | None], names: list[str])
             if name in ("ci_low", "lower")
             else estimate <= value <= 30 * estimate or estimate == 0
         ):
-            raise row.error(name, "has no unit, though estimate's header has. Give it one too.")
+            raise row.error(
+                name,
+                "has no unit in its header, and in the estimate's unit this value lies far from "
+                "the estimate, or on its wrong side. Check the row, and give this header a unit.",
+            )
     row.table.warnings.append(
         f"{row.table.name}: columns with no unit in their header take that of the estimate."
     )

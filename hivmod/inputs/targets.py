@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hivmod.errors import InputError
-from hivmod.inputs.estimates import MEASURED, VALUES, has_unit, read_values
+from hivmod.inputs.estimates import MEASURED, VALUES, read_values, unit_from
 from hivmod.models.contract import Model
 from hivmod.models.evidence import Target, Term
 from hivmod.reading.files import InputFile
@@ -123,7 +123,8 @@ def _target(row: Row, model: Model, years: range) -> Target:
         row=row.position,
         source=row.text("source"),
         note=row.text("note"),
-        has_unit=has_unit(row),
+        unit_from=unit_from(row),
+        seems_split=row.position in table.split,
     )
     return _with_likelihood(row, target, model.indicators[indicator].is_share)
 

@@ -1,6 +1,6 @@
 """Targets: what was observed, the limits that a fit must meet, and the likelihood's terms."""
 
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, fields
 from typing import Literal
 
 from hivmod.models.indicators import Measure
@@ -49,8 +49,10 @@ class Target:
     note: str = field(default="", compare=False)
     # The effective sample size, even of a row that is not in the likelihood.
     size: float | None = field(default=None, compare=False)
-    # Whether the row says what unit it is in, if only by a % sign.
-    has_unit: bool = field(default=True, compare=False)
+    # What says which unit it is in: the row itself, if only by a % sign, or its column's header.
+    unit_from: Literal["row", "header", None] = field(default="row", compare=False)
+    # Whether a comma seems to have cut one of its numbers in two.
+    seems_split: bool = field(default=False, compare=False)
 
     @property
     def screens(self) -> bool:
@@ -84,4 +86,6 @@ class Target:
     @property
     def identity(self) -> str:
         """Everything that matters to a result. Targets are kept in this order, not the file's."""
-        return repr((self.last_year, *astuple(self)[:-6])) + " whole" * self.is_whole
+        own = zip(fields(self), astuple(self), strict=True)
+        values = (value for x, value in own if x.compare and x.name != "is_whole")
+        return repr((self.last_year, *values)) + " whole" * self.is_whole

@@ -1,7 +1,7 @@
 """A file's cells as text, before anything is interpreted."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -38,6 +38,9 @@ class Grid:
     merged: Sequence[tuple[Place, Place]] = ()
     # Finds a sheet's Percentage and Faulty cells; slow, so only called for the sheet in use.
     marks: Callable[[], Mapping[Place, str]] | None = None
+    # Finds the rows that a sheet hides or filters out.
+    hidden: Callable[[], Collection[int]] = tuple
+    delimiter: str | None = None
 
 
 def column_letters(column: int) -> str:

@@ -37,7 +37,7 @@ def _delimited(file: InputFile, text: str, delimiter: str) -> Grid:
     except csv.Error:
         return Grid(rows, fault=f'row {len(rows) + 1}: a quotation mark (") is unclosed or stray.')
     check_size(file, len(rows), 1)
-    return Grid(rows)
+    return Grid(rows, delimiter=delimiter)
 
 
 def _parquet(file: InputFile) -> Grid:

@@ -13,7 +13,7 @@ from hivmod.reading.vocabulary import column_meant, key
 _WITHIN = 50
 # Longer text is a note or a title.
 _LONGEST = 60
-_FREE_TEXT = ("source", "note")
+FREE_TEXT = ("source", "note")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def find_header(grid: Grid, wanted: Columns, literal: bool) -> Header:
                 ("", None) if exact[i] or len(cell) > _LONGEST else _other_name(cell, own, wanted)
             )
             # A column under its own name comes before one under another.
-            if name and name not in (names if name in _FREE_TEXT else exact):
+            if name and name not in (names if name in FREE_TEXT else exact):
                 names[i] = name
                 units |= {name: unit} if unit else {}
         return Header(grid, position, names, units)

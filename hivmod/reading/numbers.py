@@ -38,7 +38,7 @@ def parse_number(text: str, marks: frozenset[str] = frozenset(), is_count: bool 
     tidy = re.sub(r"\s+", " ", text).lower().replace("’", "'")
     match = _NUMBER.fullmatch(re.sub(f"[{DASHES}]", "-", tidy))
     if not match:
-        raise ValueError("is not a number")
+        raise ValueError("is not a number" + "; give ‰ in a column named unit" * ("‰" in text))
     sign, digits, exponent, percent = match.groups(default="")
     digits = digits.strip()
     if _EITHER.fullmatch(digits) and not (exponent or percent):

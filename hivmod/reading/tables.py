@@ -13,6 +13,7 @@ from hivmod.reading.files import InputFile
 from hivmod.reading.grids import grids
 from hivmod.reading.headers import Columns, Header, find_header, header_problems
 from hivmod.reading.numbers import decimal_marks, is_missing, parse_number
+from hivmod.reading.splits import split_numbers
 from hivmod.reading.units import parse_unit, split_header
 from hivmod.reading.vocabulary import column_meant, meant
 
@@ -24,6 +25,8 @@ class Table:
     rows: list["Row"] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # The positions of rows in which the separator seems to have cut a number in two.
+    split: set[int] = field(default_factory=set)
 
     @cached_property
     def columns(self) -> set[str]:
@@ -137,6 +140,7 @@ def read_table(
     if not file.literal:
         _check_row_above(table, measured)
     _fill(table, _with_marks(table, file))
+    _check_rows(table)
     if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
         table.raise_problems()
@@ -237,6 +241,23 @@ def _fill(table: Table, rows: list[list[str]]) -> None:
     if names:
         subject = f"column {names[0]} is" if len(names) == 1 else f"columns {'; '.join(names)} are"
         table.warnings.append(f"{table.name}: the {subject} not read.")
+
+
+def _check_rows(table: Table) -> None:
+    """Rows that are read otherwise than their author may see them."""
+    grid = table.header.grid
+    typed = {row.position: grid.rows[row.position - 1] for row in table.rows}
+    for position, numbers in split_numbers(table.header, typed):
+        table.split.add(position)
+        table.warnings.append(
+            f"{table.name}, row {position}: its cells seem pushed one column on. If "
+            f"{' or '.join(numbers[:3])} is one number, put it in double quotes: it is read as two."
+        )
+    if hidden := sorted(typed.keys() & {index + 1 for index in grid.hidden()}):
+        table.warnings.append(
+            f"{table.name}: rows that are hidden or filtered out are read too: "
+            f"{', '.join(map(str, hidden[:10]))}{', …' * (len(hidden) > 10)}."
+        )
 
 
 def _is_remark(filled: list[str]) -> bool:

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ def sheets(file: InputFile) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     is_xlsx = file.content.startswith(ZIP) and _check_extent(file)
-    marks = _xlsx_marks if is_xlsx else _xls_marks if file.content.startswith(OLD_EXCEL) else None
+    is_xls = file.content.startswith(OLD_EXCEL)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         for name in book.sheet_names:
@@ -29,9 +30,18 @@ def sheets(file: InputFile) -> Iterator[Grid]:
             rows = [list(map(text_of, row)) for row in sheet.to_python(skip_empty_area=False)]
             if file.literal:
                 yield Grid(rows, name)
-            else:
-                marked = marks and partial(_marks, marks, file, name, rows)
-                yield Grid(rows, name, merged=sheet.merged_cell_ranges or [], marks=marked)
+                continue
+            grid = Grid(rows, name, merged=sheet.merged_cell_ranges or [])
+            if is_xlsx or is_xls:
+                marks, hidden = (
+                    (_xlsx_marks, _xlsx_hidden) if is_xlsx else (_xls_marks, _xls_hidden)
+                )
+                grid = replace(
+                    grid,
+                    marks=partial(_marks, marks, file, name, rows),
+                    hidden=partial(_read, hidden, file, name),
+                )
+            yield grid
     except CalamineError as error:
         raise InputError(f"{file.name}: not a workbook that can be read ({error}).") from None
 
@@ -51,15 +61,18 @@ def _check_extent(file: InputFile) -> bool:
     return bool(members)
 
 
+def _read(reader: Any, file: InputFile, sheet: str) -> list[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return list(reader(file, sheet))
+    except Exception as error:  # Neither library has one class for a damaged file.
+        raise InputError(f"{file.name}: not a workbook that can be read ({error}).") from None
+
+
 def _marks(reader: Any, file: InputFile, sheet: str, rows: list[list[str]]) -> dict[Place, str]:
     """The cells that are more than their values: errors, and numbers shown as percentages."""
     found: dict[Place, str] = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            marked = list(reader(file, sheet))
-    except Exception as error:  # Neither library has one class for a damaged file.
-        raise InputError(f"{file.name}: not a workbook that can be read ({error}).") from None
-    for (row, column), fault, number_format in marked:
+    for (row, column), fault, number_format in _read(reader, file, sheet):
         if fault:
             found[row, column] = Faulty(f"cell {cell_name((row, column))} holds {fault}")
         elif "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
@@ -93,12 +106,34 @@ def _xlsx_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]
             yield place, "", shown.number_format
 
 
+def _xlsx_hidden(file: InputFile, sheet: str) -> Iterator[int]:
+    import openpyxl
+
+    archive = file.archive()
+    # Only the slow way of opening a workbook shows them, so first see whether there are any.
+    members = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
+    if any(re.search(rb'row [^>]*hidden="(1|true)"', xml) for xml in members):
+        rows = openpyxl.load_workbook(io.BytesIO(file.content))[sheet].row_dimensions
+        yield from (number - 1 for number, row in rows.items() if row.hidden)
+
+
+def _xls_book(file: InputFile) -> Any:
+    import xlrd
+
+    return xlrd.open_workbook(
+        file_contents=file.content, formatting_info=True, logfile=io.StringIO()
+    )
+
+
+def _xls_hidden(file: InputFile, sheet: str) -> Iterator[int]:
+    rows = _xls_book(file).sheet_by_name(sheet).rowinfo_map
+    return (index for index, row in rows.items() if row.hidden)
+
+
 def _xls_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]:
     import xlrd
 
-    book = xlrd.open_workbook(
-        file_contents=file.content, formatting_info=True, logfile=io.StringIO()
-    )
+    book = _xls_book(file)
     for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
         for column, cell in enumerate(cells):
             if cell.ctype == xlrd.XL_CELL_ERROR:

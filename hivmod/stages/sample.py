@@ -116,7 +116,9 @@ def require_fits(folder: RunFolder, record: Record, setting: Setting, stock: Sto
         if nearest is not None:
             lines += obstacles.obstacles(problem, nearest)
             unit = hypercube(problem.dimension, 500, generator(record["seed"], Stream.TRIAL))
-            lines += slips_of_unit(problem, problem.run(problem.prior.from_unit(unit))[1])
+            values, near = (problem.run(x)[1] for x in (problem.prior.from_unit(unit), nearest))
+            missed = problem.owner[~problem.inside(near).any(axis=1)]
+            lines += slips_of_unit(problem, values, set(missed))
         elif stock.plan.method == "lhs":
             lines.append(
                 "Fits exist, but are this rare: use --method adaptive, with another --out."

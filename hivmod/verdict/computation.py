@@ -105,9 +105,9 @@ def _convergence(summary: Summary) -> Check:
     subject = f"The fit ({summary['method']})"
     if not summary["converged"]:
         why = " ".join(x for x in summary["warnings"] if "--" in x)
-        return Check(
-            "Convergence", PROBLEM, f"{subject} has NOT CONVERGED.{agreement} {why}".strip()
-        )
+        # An R-hat that passes would only distract from the cause.
+        rest = agreement * (_largest_r_hat(summary) > GOOD_R_HAT and "R-hat" not in why)
+        return Check("Convergence", PROBLEM, f"{subject} has NOT CONVERGED. {why}{rest}".strip())
     if is_well_converged(summary):
         return Check("Convergence", OK, f"{subject} has converged.{agreement}")
     advice = "Raise --effort." if _largest_r_hat(summary) > GOOD_R_HAT else remedy(summary)

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def unit_hint(
     if not (value > 0 and expected > 0) or 1 / _FAR < value / expected < _FAR:
         return ""
     kind = "share" if indicator.is_share else "rate" if indicator.denominator else "count"
-    units = {} if target.has_unit else _SLIPS[kind]
+    units = {} if target.unit_from else _SLIPS[kind]
 
     def nearest(aim: float) -> int | None:
         powers = [*units, *[2] * (kind != "count")]
@@ -57,15 +57,18 @@ def unit_hint(
     return "was it divided by 100 once too often?" if 2 in found else ""
 
 
-def slips_of_unit(problem: Problem, values: Floats) -> Iterator[str]:
-    """Rows far beyond what the priors give. `values` are by measure and prior draw."""
+def slips_of_unit(problem: Problem, values: Floats, missed: Collection[int] = ()) -> Iterator[str]:
+    """Rows far beyond what the priors give, or far from it and `missed` by every draw.
+
+    `values` are by measure and prior draw.
+    """
     setting = problem.setting
     for index, target in enumerate(problem.targets):
         own = values[problem.owner == index]
         if not len(own := own[np.isfinite(own)]) or _beyond_experience(setting, target):
             continue
         low, usual, high = np.quantile(own, [0.01, 0.5, 0.99])
-        is_beyond = not low / _NEAR <= typical(target) <= high * _NEAR
+        is_beyond = index in missed or not low / _NEAR <= typical(target) <= high * _NEAR
         if is_beyond and (hint := unit_hint(setting, target, usual, [high])):
             yield f"{target.place}: {typical(target):g} is far from the priors' {usual:.3g}; {hint}"
 
@@ -85,8 +88,8 @@ def implausible(setting: Setting) -> Iterator[tuple[str, str]]:
                     "next to no weight. Check its n, and its interval's unit."
                 ),
             )
-    for target in (x for x in setting.targets if not x.has_unit):
-        if found := _beyond_experience(setting, target):
+    for target in (x for x in setting.targets if x.unit_from != "row"):
+        if not target.unit_from and (found := _beyond_experience(setting, target)):
             yield found[0] if target.fitted else NOTE, f"{target.place}: {found[1]}"
             continue
         for whose, rows in tables.items():

@@ -20,6 +20,9 @@ def doubtful(setting: Setting) -> Iterator[Check]:
     measured = {(x.indicator, x.population) for x in fitted if not x.note.startswith(NOT_MEASURED)}
     inside = {x.label for x in setting.targets if not x.fitted and x.source.endswith(IN_THE_FILE)}
     found = {
+        "A comma seems to have cut a number in two; if so, put it in double quotes: {rows}.": [
+            x for x in setting.targets if x.seems_split
+        ],
         "Over 97% on ART leaves almost nobody to stop treatment or to be found. It can pull the "
         "whole population's coverage up, and shrink every impact many times over: {rows}.": [
             x for x in fitted if is_near_full(x)

@@ -441,3 +441,34 @@ def test_a_like_sheet_and_a_headers_upper_row_are_not_passed_over():
     for above in ("95% CI", "Percent"):
         with pytest.raises(InputError, match="stands above the header of lower"):
             read(workbook([[None, None, None, above], *rows]))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "number"),
+    [
+        ("Estimation (%),n,Source", "7,5,400", "7,5"),
+        ("Estimation (%),n,Source,note", "7,25,400,DHS,", "7,25"),
+        ("estimate,n,note", "0.075,1,200", "1,200"),
+        ("Estimate (%),n,Site", "7,5,400\nprevalence,fsw,2017,8,300,Kayes", "7,5"),
+        ("Estimate (%),n,deff", "7,55,4,\nprevalence,fsw,2017,8,300,", "7,55"),
+        ("Estimation (%),n,Source", '"7,5",400', None),
+        ("estimate,n,source", "0.075,400,12", None),
+        ("Estimate (%),n,Sites", "7,400,12", None),
+        ("Estimate (%),n,source", "7,400,DHS,", None),
+    ],
+)
+def test_a_number_cut_in_two_by_the_separator_is_named(header, cells, number):
+    [x, *_], said = read(f"indicator,population,year,{header}\nprevalence,fsw,2016,{cells}")
+    assert x.seems_split == bool(number) == ("seem pushed" in said)
+    assert not number or f"row 2: its cells seem pushed one column on. If {number}" in said
+
+
+def test_hidden_rows_are_named():
+    book = openpyxl.Workbook()
+    for row in (["a"], [1], [2], [3]):
+        book.active.append(row)
+    book.active.row_dimensions[3].hidden = True
+    book.save(buffer := io.BytesIO())
+    table = read_table(InputFile("t.xlsx", buffer.getvalue()), ["a"])
+    assert len(table.rows) == 3
+    assert table.warnings == ["t.xlsx: rows that are hidden or filtered out are read too: 3."]

@@ -19,6 +19,7 @@ from hivmod.calibration.weighing.precision import BULK, remedy
 from hivmod.inputs import bundled
 from hivmod.inputs.settings import load_setting
 from hivmod.models.evidence import Target, Term
+from hivmod.verdict.computation import _convergence
 from hivmod.verdict.estimates import _Compared
 from hivmod.verdict.rules import forewarnings
 
@@ -145,6 +146,26 @@ def test_counts_in_thousands_are_told_by_the_priors(sis):
     table = write("t.csv", HEADER + "plhiv,all,2010,20,,15,25")
     assert "is its unit thousands?" in hivmod("check", sis, "--targets", table).stderr
     assert "is its unit thousands?" in refusal("sample", sis, "--targets", table, code=3)
+
+
+def test_a_proportion_in_a_column_of_percentages_is_named():
+    rows = "".join(f"prevalence,fsw,{x},400\n" for x in ("2014,9", "2016,0.085", "2018,8"))
+    table = write("t.csv", f"indicator,population,year,Estimate (%),n\n{rows}")
+    [said] = forewarnings(load_setting("mali", table))[-1:]
+    assert "(row 3): 0.00085 is far from 0.08 in a like row; was it divided by 100" in said
+
+
+def test_a_row_that_no_draw_meets_is_tried_in_other_units(sis):
+    edit(sis, "0.1, 0.5", "0.05, 0.5")
+    rows = "prevalence,all,2010,,,0.3,0.5\nprevalence,all,2011,,,0.003,0.005"
+    said = refusal("sample", sis, "--targets", write("t.csv", HEADER + rows), code=3)
+    assert "(row 3): 0.004 is far from the priors'" in said
+
+
+def test_a_fit_that_has_not_converged_leads_with_the_cause():
+    summary = {"method": "smc", "converged": False, "warnings": ["Too few. Raise --keep."]}
+    found = _convergence(summary | {"r_hat_targets": 1.001, "r_hat_parameters": 1.002})
+    assert found.finding == "The fit (smc) has NOT CONVERGED. Too few. Raise --keep."
 
 
 def test_a_likelihood_of_zero_stops_the_fit_and_names_the_row():
