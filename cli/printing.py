@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hivmod.cli.progress import printable
+from hivmod.cli.progress import WIDTH, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def paragraph(text: str) -> None:
 
 def wrapped(text: str, indent: str = "", most: int | None = None) -> list[str]:
     """Paths and flags stay whole."""
-    wrapper = textwrap.TextWrapper(100, indent, indent, max_lines=most, placeholder=" …")
+    wrapper = textwrap.TextWrapper(WIDTH, indent, indent, max_lines=most, placeholder=" …")
     wrapper.break_long_words, wrapper.break_on_hyphens = most is not None, False
     return wrapper.wrap(printable(text))
 

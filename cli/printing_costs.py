@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hivmod.cli import printing
+from hivmod.cli.progress import WIDTH
 
 if TYPE_CHECKING:
     from hivmod.inputs.settings import Setting
@@ -19,9 +20,9 @@ def costs(setting: Setting, found: Findings, folder: RunFolder) -> None:
     tables, terms = found.tables, {x: y for x, y in found.terms.items() if x != "titles"}
     for comparator, summary in tables["summary.csv"].groupby("comparator", sort=False):
         printing.line(f"{setting.title}, against {comparator}\n")
-        printing.table(*words.summary_grid(summary, terms), width=100)
-        printing.table(*words.others_grid(summary, terms), width=100)
-    printing.table(*next(words.sensitivity_grids(tables["sensitivity.csv"], terms)), width=100)
+        printing.table(*words.summary_grid(summary, terms), width=WIDTH)
+        printing.table(*words.others_grid(summary, terms), width=WIDTH)
+    printing.table(*next(words.sensitivity_grids(tables["sensitivity.csv"], terms)), width=WIDTH)
     choices = words.choice_text(tables["acceptability.csv"], terms)
     for text in (*choices, " ".join(words.terms_text(terms)), _rest(folder)):
         printing.paragraph(text)
@@ -34,7 +35,7 @@ def allocations(setting: Setting, found: Findings, folder: RunFolder) -> None:
     printing.line(": ".join(filter(None, (setting.title, terms["title"]))) + "\n")
     for gain in found.tables["gains.csv"].itertuples():
         printing.paragraph(words.gain_text(gain, terms))
-        printing.table(*words.allocation_grid(allocation, gain.budget), width=100)
+        printing.table(*words.allocation_grid(allocation, gain.budget), width=WIDTH)
     scenarios = f"Each allocation is a scenario in {folder.economics / 'allocations'}."
     for text in (
         words.search_text(terms),

@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 import sys
+import textwrap
 import time
 import unicodedata
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 SECONDS_BETWEEN_LINES = 30
+WIDTH = 100
 _PLAIN = str.maketrans("−–─“”’×", '---""\'x')
 
 
@@ -40,17 +42,33 @@ def _plainly(error: UnicodeError) -> tuple[str, int]:
 
 
 def say(text: str) -> None:
-    stamp = "" if sys.stderr.isatty() else f"{datetime.now():%Y-%m-%d %H:%M:%S} "
-    for line in printable(text).split("\n"):
-        print(stamp + line, file=sys.stderr, flush=True)
+    """Folded for a terminal. A log keeps each message on one line, to be searched."""
+    lines = printable(text).split("\n")
+    if sys.stderr.isatty():
+        fold = textwrap.TextWrapper(
+            WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        )
+        lines = list(map(fold.fill, lines))
+    else:
+        lines = [f"{datetime.now():%Y-%m-%d %H:%M:%S} {line}" for line in lines]
+    print("\n".join(lines), file=sys.stderr, flush=True)
 
 
 class Display(logging.Handler):
-    """Shows only errors."""
+    """Shows only what must be seen under --quiet, but keeps every warning."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.ERROR:
-            say(record.getMessage())
+        if is_warning := record.levelno == logging.WARNING:
+            self.warnings.append(record.getMessage())
+        if self._shows(record):
+            say("Warning: " * is_warning + record.getMessage())
+
+    def _shows(self, record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR or hasattr(record, "even_if_quiet")
 
     def update(self, label: str, done: float) -> None:
         pass
@@ -62,8 +80,8 @@ class _Lines(Display):
         self._label = ""
         self._began = self._said = self._first_report = self._done_at_first = 0.0
 
-    def emit(self, record: logging.LogRecord) -> None:
-        say(("Warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
+    def _shows(self, record: logging.LogRecord) -> bool:
+        return True
 
     def update(self, label: str, done: float) -> None:
         now = time.monotonic()

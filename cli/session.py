@@ -44,6 +44,9 @@ class Session:
         """Print it if JSON was asked for. Returns whether the caller should print it as text."""
         self.display.close()
         if self.as_json:
+            if self.display.warnings and isinstance(found, dict):
+                every = [*found.get("warnings", ()), *self.display.warnings]
+                found = found | {"warnings": list(dict.fromkeys(every))}
             print(json.dumps(found, indent=2, allow_nan=False))
         return self.prints
 

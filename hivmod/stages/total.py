@@ -14,7 +14,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import outcomes
-from hivmod.stages.common.drift import changed_sources
+from hivmod.stages.common.drift import warn_of_changed_sources
 from hivmod.stages.common.judging import current_posterior, current_verdict
 from hivmod.stages.scenario import baseline_kinds, require_current_scenarios
 from hivmod.store.folder import RunFolder
@@ -28,8 +28,7 @@ def pooled_verdict(folders: Sequence[RunFolder]) -> Verdict:
     """Every run's checks, under its name. It warns of sources that have changed."""
     checks = []
     for folder in folders:
-        for warning in changed_sources(folder, folder.record()):
-            log.warning("%s", warning)
+        warn_of_changed_sources(folder, folder.record())
         own = current_verdict(folder, stored_setting(folder, folder.record()), store=False)
         checks += [x._replace(topic=f"{folder}: {x.topic}") for x in own.checks]
     return Verdict(checks)

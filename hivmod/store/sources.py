@@ -42,13 +42,15 @@ def note_source(
 
 
 def edited_sources(folder: RunFolder, record: Record) -> Iterator[Edited]:
-    """A file that is gone is no change: the run may have been copied without it."""
+    """If the setting or scenario itself is gone, the run may have been copied without it."""
     for key, source in record.get("sources", {}).items():
         with suppress(OSError):
             found = {_located(folder, source, name): x for name, x in source["files"].items()}
-            if files := [x for x, then in found.items() if file_digest(x) not in (None, then)]:
+            path = _located(folder, source, source["path"])
+            gone = () if path in found and path.is_file() else (None,)
+            if files := [x for x, then in found.items() if file_digest(x) not in (then, *gone)]:
                 targets = source["targets"] and _located(folder, source, source["targets"])
-                yield Edited(key, _located(folder, source, source["path"]), targets, files)
+                yield Edited(key, path, targets, files)
 
 
 def _located(folder: RunFolder, source: dict[str, Any], name: str) -> Path:

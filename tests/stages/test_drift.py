@@ -22,7 +22,15 @@ def test_edited_targets_are_noticed_but_a_comment_is_not(sis, fitted):
         said = hivmod(command, fitted).stderr
         assert "targets.csv has changed since" in said
         assert "target prevalence all 2010" in said
+    for command in ("fit", "scenario", "report"):
+        assert "targets.csv has changed" in hivmod(command, fitted, "--quiet").stderr
+        assert any("targets.csv has changed" in x for x in as_json(command, fitted)["warnings"])
     assert "targets.csv has changed" in api.write_report(fitted).read_text(encoding="utf-8")
+
+
+def test_a_table_that_is_gone_from_beside_its_setting_is_noticed(sis, fitted):
+    (sis.parent / "targets.csv").rename("other.csv")
+    assert "targets.csv has changed" in as_json("status", fitted)["warnings"][0]
 
 
 def test_a_copied_project_follows_its_own_sources_and_a_lone_run_says_nothing(sis, fitted):

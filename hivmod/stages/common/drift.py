@@ -1,5 +1,6 @@
 """Noticing that a run's source files, or its model's results, have changed since the fit."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from hivmod.store.fingerprint import code_fingerprint, differences, inputs_finge
 from hivmod.store.folder import Record, RunFolder
 from hivmod.store.sources import SETTING, Edited, edited_sources
 from hivmod.verdict.checks import listed
+
+log = logging.getLogger(__name__)
 
 _DRAWS = 16
 # Processors and libraries round differently, but by far less than this.
@@ -112,6 +115,12 @@ def changed_sources(folder: RunFolder, record: Record) -> Iterator[str]:
         if what:
             files = ", ".join(map(str, edited.files))
             yield f"{files} has changed since it was copied to {folder}, {what}"
+
+
+def warn_of_changed_sources(folder: RunFolder, record: Record) -> None:
+    """Even under --quiet, as the results are not for the files that the user has."""
+    for warning in changed_sources(folder, record):
+        log.warning("%s", warning, extra={"even_if_quiet": True})
 
 
 def _of_setting(folder: RunFolder, edited: Edited) -> str | None:

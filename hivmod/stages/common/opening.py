@@ -16,7 +16,7 @@ from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.reading.documents import validated
-from hivmod.stages.common.drift import changed_sources
+from hivmod.stages.common.drift import warn_of_changed_sources
 from hivmod.store.fingerprint import code_fingerprint, differences, inputs_fingerprint
 from hivmod.store.folder import FORMAT, Record, RunFolder
 from hivmod.store.inputs import changed_inputs, has_comparisons, store_setting, stored_setting
@@ -144,8 +144,7 @@ def reopened(folder: RunFolder, renewed: Collection[str | Path] = ()) -> Iterato
         setting = stored_setting(folder, record)
         for reference in renewed:
             record.get("sources", {}).pop(f"scenario {Path(reference).stem}", None)
-        for warning in changed_sources(folder, record):
-            log.warning("%s", warning)
+        warn_of_changed_sources(folder, record)
         yield setting
 
 
