@@ -17,7 +17,15 @@ from hivmod.inputs.scenario_files import BASELINE, read_scenario
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import Outcome, outcomes
 from hivmod.report.language import _, translated, translated_list
-from hivmod.report.wording import labelled, outcome_label, percent, period_label, rough, with_range
+from hivmod.report.wording import (
+    labelled,
+    outcome_label,
+    percent,
+    period_label,
+    rough,
+    with_minus,
+    with_range,
+)
 
 T = TypeVar("T")
 NO_POSTERIOR = ("best fits", "all fits", "some fits")
@@ -77,7 +85,7 @@ class Effect(NamedTuple):
             values = [abs(self.median), *sorted(map(abs, values[1:]))]
         return [
             "+" * (signed and self.is_change and value > 1e-9)
-            + (_("{number}%", number=text) if self._is_percent else text).replace("-", "−")
+            + with_minus(_("{number}%", number=text) if self._is_percent else text)
             for value, text in zip(values, rough(*values), strict=True)
         ]
 
@@ -197,6 +205,12 @@ class Answer:
     def effect(self, measure: tuple[str, str], who: str = "") -> Effect | None:
         own = self.by_population.get(who or self.population, ())
         return next((x for x in own if x.measure == measure), None)
+
+    def like(self, effect: Effect, who: str = "") -> Effect | None:
+        """Of the same measure; or else of the same thing, in the unit that it was asked for in."""
+        own = self.by_population.get(who or self.population, ())
+        others = (x for x in own if x.measure[0] == effect.measure[0])
+        return self.effect(effect.measure, who) or next(others, None)
 
     @property
     def main(self) -> list[Effect]:

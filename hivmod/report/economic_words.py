@@ -12,15 +12,22 @@ from hivmod.inputs.scenario_files import BASELINE
 from hivmod.models.contract import Model
 from hivmod.report.answers import NO_POSTERIOR
 from hivmod.report.language import _, localised, translated, translated_list
-from hivmod.report.wording import Grid, compact, number_text, percent, period_label, with_range
+from hivmod.report.wording import (
+    Grid,
+    compact,
+    number_text,
+    percent,
+    period_label,
+    with_minus,
+    with_range,
+)
 
 Terms = Mapping[str, Any]
 
 
 def amount(value: float, figures: int = 3) -> str:
-    if abs(value) >= 1e5:
-        return compact(value, figures)
-    return number_text(value, value * 10 ** (3 - figures) if abs(value) >= 10 else value)
+    scale = value * 10 ** (3 - figures) if abs(value) >= 10 else value
+    return with_minus(compact(value, figures) if abs(value) >= 1e5 else number_text(value, scale))
 
 
 def share(value: float) -> str:
@@ -113,20 +120,19 @@ def _place(row: Any) -> str:
     return _("yes, the cheapest")
 
 
-def items_grid(items: pd.DataFrame, terms: Terms, model: Model) -> Grid:
-    def label(item: str) -> str:
-        if item in OWN_ITEMS:
-            return _("Its own programme")
-        # What any product of PrEP counts has an indicator of its own.
-        return translated(
-            model.indicators[f"{item}s" if ITEMS[item][1:] else ITEMS[item][0]].meaning
-        )
+def item_label(item: str, model: Model) -> str:
+    if item in OWN_ITEMS:
+        return _("Its own programme")
+    # What any product of PrEP counts has an indicator of its own.
+    return translated(model.indicators[f"{item}s" if ITEMS[item][1:] else ITEMS[item][0]].meaning)
 
+
+def items_grid(items: pd.DataFrame, terms: Terms, model: Model) -> Grid:
     totals = items.groupby(["scenario", "item"], sort=False)["present_value"].sum()
     totals = totals[totals.abs() > 1e-6].reset_index()
     rows = zip(
         names(totals["scenario"], terms),
-        map(label, totals["item"]),
+        (item_label(x, model) for x in totals["item"]),
         map(amount, totals["present_value"]),
         strict=True,
     )
@@ -200,7 +206,9 @@ def gain_text(row: Any, terms: Terms, figures: int = 3) -> str:
             "of draws.",
             gain=_spread(row, "gain", figures),
             share=share(row.better),
-        ),
+        )
+        if row.gain_low or row.gain_high
+        else _("It is no better than today's split of that budget."),
     ]
     if (unspent := row.budget - row.spent) > 1e-3 * row.budget:
         sentences.append(

@@ -45,17 +45,21 @@ def side_by_side(results: Results) -> Grid:
     return Grid(header[:width], [row[:width] for row in rows], 2)
 
 
-def by_group(results: Results) -> Grid | None:
-    """The leading scenarios' commonest measure, in each population that they report."""
+def by_group(results: Results) -> tuple[Grid | None, list[str]]:
+    """The leading scenarios' commonest measure, in each population that they report; and the
+    letters of those that do not give it by group."""
     if not (effects := next(shared_measures(results.leading), None)):
-        return None
-    first = next(filter(None, effects))
-    columns = {
-        letter: {who: x for who in one.by_population if (x := one.effect(first.measure, who))}
-        for letter, one in results.lettered
-    }
-    columns = {letter: own for letter, own in columns.items() if set(own) - {"all"}}
-    groups = list(dict.fromkeys(who for own in columns.values() for who in own if who != "all"))
+        return None, []
+    first, columns, missing = next(filter(None, effects)), {}, []
+    for letter, one in results.lettered:
+        own = {who: x for who in one.by_population if who != "all" and (x := one.like(first, who))}
+        if not own:
+            missing.append(letter)
+        elif (unit := next(iter(own.values())).outcome.unit) == first.outcome.unit:
+            columns[letter] = own
+        else:
+            columns[f"{letter} ({_('number') if unit == 'number' else '%'})"] = own
+    groups = list(dict.fromkeys(who for own in columns.values() for who in own))
     is_roomy = len(columns) <= 3
     rows = [
         [
@@ -67,7 +71,7 @@ def by_group(results: Results) -> Grid | None:
         ]
         for who in groups[:_MOST_GROUPS]
     ]
-    return Grid([first.label, *columns], rows) if rows else None
+    return Grid([first.label, *columns], rows) if rows else None, missing
 
 
 def impacts(results: Results, scenario: ScenarioResults) -> Grid:

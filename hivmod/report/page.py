@@ -9,6 +9,7 @@ import pandas as pd
 
 from hivmod.report import (
     beside,
+    cautions,
     caveats,
     drawing,
     economic_figures,
@@ -100,12 +101,13 @@ def render(
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     # A range may go on a line of its own.
-    environment.filters["parted"] = lambda cell: cell.partition(" (")
+    environment.filters["parted"] = lambda cell: wording.with_minus(cell).partition(" (")
     environment.filters["translated"] = translated
     with speaking(results.language):
         environment.globals |= {
             "_": _,
             **{"grids": grids, "money": economic_words, "words": wording, "caveats": caveats},
+            "cautions": cautions,
             "results": results,
             "setting": results.setting,
             "verdict": Verdict.of(results.record),

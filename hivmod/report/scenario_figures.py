@@ -16,18 +16,29 @@ _MOST_ROWS, _MOST_LINES = 12, 4
 
 def _row(label: str, effect: Effect | None) -> Row:
     if effect is None:
-        return Row(label, _("another measure"), colour=GREY)
+        return Row(label, _("not asked for"), colour=GREY)
     colour = ORANGE if effect.is_change and effect.median > 0 else BLUE
     return Row(label, effect.texts()[0], effect.median, effect.low, effect.high, colour)
+
+
+def _in_its_unit(effect: Effect) -> str:
+    text = effect.texts()[0]
+    return _("{count} in all", count=text) if effect.outcome.unit == "number" else text
 
 
 def _compared(
     name: str, found: Sequence[Answer], labels: Sequence[str], size: float
 ) -> Iterator[Picture]:
-    columns: dict[str, Sequence[Row]] = {
-        next(filter(None, effects)).label: list(map(_row, labels, effects))
-        for effects in shared_measures(found)
-    }
+    columns: dict[str, Sequence[Row]] = {}
+    for effects in shared_measures(found):
+        first = next(filter(None, effects))
+        # In another unit it cannot go on this axis, but can still be read.
+        columns[first.label] = [
+            Row(label, _in_its_unit(other), colour=GREY)
+            if not effect and (other := one.like(first))
+            else _row(label, effect)
+            for label, one, effect in zip(labels, found, effects, strict=True)
+        ]
     if columns:
         caption = _("Each dot is the middle estimate, and each bar its likely range.")
         yield drawing.picture(name, caption, drawing.intervals(columns, size)[0])

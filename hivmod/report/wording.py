@@ -1,6 +1,7 @@
 """Results in words and rounded numbers, for the terminal and the pages alike."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -44,6 +45,10 @@ def compact(value: float, figures: int = 6) -> str:
     return forms.get(size, "{number}").format(number=localised(f"{value / size:.6g}"))
 
 
+def with_minus(text: str) -> str:
+    return re.sub(r"(?<!\w)-(?=\d)", "−", text)
+
+
 def with_range(middle: str, low: str, high: str) -> str:
     if low == high == middle:
         return middle
@@ -59,7 +64,12 @@ def estimate_text(median: float, low: float, high: float, unit: str) -> str:
 
 
 def rough(median: float, low: float, high: float) -> list[str]:
-    """Each to two figures at most, and no finer than their spread can support."""
+    """Each to two figures at most, and no finer than their spread can support.
+
+    What does not vary, such as a number of kits that was typed, keeps three.
+    """
+    if abs(median) >= 100 and high - low < 1e-3 * abs(median):
+        return [number_text(median)] * 3
 
     def text(value: float) -> str:
         if not math.isfinite(value) or abs(value) < 1e-9:

@@ -1,5 +1,6 @@
 """The answer in a sentence: on the brief, and in the terminal."""
 
+import html
 import re
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from hivmod.report.wording import rough
         ((219, 130, 356), ["220", "130", "360"]),
         ((8.3, 4.3, 13.7), ["8", "4", "14"]),
         ((0.29, 0.13, 0.52), ["0.29", "0.13", "0.5"]),
-        ((104_987,) * 3, ["100,000"] * 3),
+        ((10_500, 10_499.9, 10_500.1), ["10,500"] * 3),
     ],
 )
 def test_numbers_are_rounded_to_what_their_range_supports(values, texts):
@@ -105,3 +106,45 @@ def test_the_brief_shows_a_sweeps_extremes_wherever_they_lie(cascade):
     assert {"3", "0"} < set(
         re.findall(r"s \(x ([\d.]+)\)", Path("run/brief.html").read_text("utf-8"))
     )
+
+
+def brief():
+    hivmod("report", "run")
+    return html.unescape(Path("run/brief.html").read_text("utf-8"))
+
+
+def test_the_brief_says_how_far_each_scenario_falls_short(cascade):
+    goal = "sweep.x = [0.99, 0.01]\n" + change("art_coverage", 2025, at_least="$x")
+    idle = change("testing", 2025, cut=0.5) + change("susceptibility", 2038, cut=0.5)
+    files = write("goal.toml", goal), write("idle.toml", "results.years = 5\n" + idle)
+    said = hivmod("scenario", "run", *files).stderr
+    date, had = re.search(r"By (.*?) they typically have ([\d.]+)%", said).groups()
+    missed, met, late = re.findall(r"<em>(.*?)</em>", brief())
+    assert f"on {date}, ART coverage is about {float(had):.0f}%, not 99%." in missed
+    assert "no effect" in met
+    assert late == "Some of what it changes has no effect here."
+
+
+def test_the_brief_names_what_is_free_and_drops_the_costs_of_a_removed_scenario(cascade):
+    both = change("testing", 2025, cut=0.5) + change("susceptibility", 2025, cut=0.5)
+    hivmod("scenario", "run", write("s.toml", both))
+    hivmod("cost", "run", "--costs", write("costs.csv", "item,cost\ndeath,100"))
+    page = brief()
+    assert re.search("count as free: [^.]*ART", page)
+    assert "no cost of its own: “s”" in page
+    assert re.search(r'<td class="n">−\d', page)
+    hivmod("scenario", "run", "--remove", "s")
+    assert as_json("status", "run")["stages"]["cost"] == "out of date"
+
+
+def test_a_scenario_that_asks_only_for_counts_keeps_its_place_by_group(cascade):
+    asked = {
+        "a": 'populations = ["all", "men"], outcomes = ["infections_averted_pct"]',
+        "b": 'populations = ["all", "men"], outcomes = ["infections_averted"]',
+        "c": 'populations = ["all"], outcomes = ["infections_averted_pct"]',
+    }
+    cut = change("susceptibility", 2025, cut=0.5)
+    files = [write(f"{x}.toml", f"results = {{ {text} }}\n{cut}") for x, text in asked.items()]
+    hivmod("scenario", "run", *files)
+    assert all(x in brief() for x in ("B (number)</th>", "by group in: C."))
+    assert " in all" in Path("run/report/scenarios.svg").read_text("utf-8")

@@ -37,7 +37,6 @@ COUNTERS = tuple(
 )
 _Z_95 = 1.959964
 _FEWEST_MONTHS = 0.1
-_NOBODY_LEFT = "on {date} it asks for {wanted} users, but there are uninfected people for {given}"
 
 # By cell and product: the share of the uninfected who use it.
 Shares: TypeAlias = Mapping[Cell, Mapping[str, Number]]
@@ -70,7 +69,11 @@ class Use:
                 now, usual.get(product, 0.0), cell.group, age=cell.age, product=product
             )
             share = share + PREP.each(now, self._uninfected, cell, product)
-            shares[product] = PREP.capped(now, share, left, _NOBODY_LEFT, self._uninfected[cell])
+            why = (
+                f"on {{date}} it asks for {{wanted}} users in {cell.group}, but there are "
+                "uninfected people for {given}"
+            )
+            shares[product] = PREP.capped(now, share, left, why, self._uninfected[cell])
             left = left - shares[product]
         return shares
 

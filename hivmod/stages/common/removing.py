@@ -25,6 +25,8 @@ def remove_scenarios(folder: RunFolder, references: Sequence[str | Path]) -> lis
     write_if_changed(path, toml_bytes(document))
     with folder.editing() as record:
         entries = [record["stages"].get("scenarios", {}).pop(name, {}) for name in names]
+        if set(names) & set((cost := record["stages"].get("cost", {})).get("scenarios", ())):
+            cost["based_on"] = None  # Its frontier counted them.
         for name in names:
             record.get("sources", {}).pop(f"scenario {name}", None)
     variants = [variant for entry in entries for variant in entry.get("variants", ())]
