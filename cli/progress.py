@@ -63,6 +63,9 @@ class Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if is_warning := record.levelno == logging.WARNING:
+            # A file may be read more than once.
+            if record.getMessage() in self.warnings:
+                return
             self.warnings.append(record.getMessage())
         if self._shows(record):
             say("Warning: " * is_warning + record.getMessage())

@@ -40,6 +40,7 @@ STORED = (
     "inputs/programmes.py",
     "inputs/scenario_results.py",
     "reading/dates.py",
+    "reading/doubts.py",
     "stages/common/drift.py",
     "stages/common/searching.py",
     "stages/cost.py",

@@ -11,6 +11,7 @@ from hivmod.reading.cells import Percentage
 from hivmod.reading.dates import date_doubt, decimal_year
 from hivmod.reading.documents import Document
 from hivmod.reading.tables import Row, read_table
+from hivmod.reading.units import parse_unit
 from hivmod.reading.vocabulary import key, meant
 
 # A table's rows are sorted into a change for each combination of these.
@@ -44,7 +45,7 @@ def _beside(folder: Path, name: Any) -> Path:
 
 
 def _plan(change: Document, name: str, part: str | None, file: Path, origin: str) -> Expanded:
-    table = read_table(file, ("date", "value"), _WHOM, _ALIASES)
+    table = read_table(file, ("date", "value"), (*_WHOM, "unit"), _ALIASES, measured=["value"])
     if twice := [column for column in _WHOM if column in table.columns and column in change]:
         raise InputError(f"{origin}: {twice[0]} is also a column of {table.name}; keep one.")
     # Only a share or a factor is likely to have three decimals.
@@ -67,8 +68,7 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
             date, value = _date(row, "date"), row.number("value", is_count)
             if date in plans.setdefault(alike, {}):
                 raise row.error("date", "an earlier row has the same date, for the same people.")
-            is_percentage = "%" in row.text("value") or isinstance(row.cells["value"], Percentage)
-            plans[alike][date] = f"{100 * value:.12g}%" if is_percentage else value
+            plans[alike][date] = _in_its_unit(row, value)
     table.raise_problems()
     changes = []
     for alike, plan in plans.items():
@@ -76,6 +76,19 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
         amount = change[name] | {part: pairs} if part else pairs
         changes.append(change | spelt[alike] | {name: amount, "origin": f"{origin}, {table.name}"})
     return Expanded(changes, [file], table.warnings)
+
+
+def _in_its_unit(row: Row, value: float) -> float | str:
+    """As a scenario would write it."""
+    named, of_column = row.text("unit"), row.table.header.units.get("value")
+    unit = parse_unit(named) if named else of_column
+    if named and (not unit or of_column not in (None, unit)):
+        raise row.error("unit", f"{named[:60]!r} is unknown, or is not the unit in the header.")
+    if "%" in row.text("value") or isinstance(row.cells["value"], Percentage):
+        return f"{100 * value:.12g}%"
+    if unit and unit.of == "ratio" and unit.power:
+        return f"{100 * unit.scaled(value):.12g}%"
+    return unit.scaled(value) if unit else value
 
 
 def _kits(change: Document, folder: Path, origin: str) -> Expanded:

@@ -98,6 +98,8 @@ class Setting:
     fit: FitOptions
     results: Results
     warnings: list[str]
+    # Of how its table of targets is read.
+    doubts: list[str]
 
     def __reduce__(self) -> Any:
         """It travels to a worker as its source, and is built again there."""
@@ -270,13 +272,13 @@ def build_setting(source: Source, problems: _Problems | None = None) -> Setting:
         ranges = {name: (prior.low, prior.high) for name, prior in priors.items()}
         problems.extend(f"{file}: {problem}" for problem in model.problems(ranges, years))
     read = source.targets and problems.attempt(read_targets, source.targets, model, years)
-    targets, warnings = read or ([], [])
+    targets, warnings, doubts = read or ([], [], [])
     if isinstance(model, HasOwnTargets):
         targets, warnings = [*targets, *model.own_targets], [*warnings, *model.warnings]
     title = head.title or source.name
     setting = Setting(
         *(source, title, head.model, model, years, head.refine, priors, targets),
-        *(head.sample, head.fit, head.results, warnings),
+        *(head.sample, head.fit, head.results, warnings, doubts),
     )
     if problems:
         raise FlawedSettingError(problems, setting)

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hivmod.errors import InputError
 from hivmod.inputs.estimates import MEASURED, VALUES, read_values, unit_from
@@ -35,8 +35,14 @@ WHOLE = "whole"
 _CI_WIDTH = 2 * 1.959964
 
 
-def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Target], list[str]]:
-    """The targets, in an order that does not depend on the file's, and any warnings."""
+class Read(NamedTuple):
+    # In an order that does not depend on the file's.
+    targets: list[Target]
+    warnings: list[str]
+    doubts: list[str]
+
+
+def read_targets(file: InputFile, model: Model, years: range) -> Read:
     optional = (*_OPTIONAL, *(() if file.literal else _NOT_LITERAL))
     table = read_table(file, _REQUIRED, optional, _FRENCH, measured=MEASURED)
     if not table.columns & {"population", "sex"}:
@@ -64,9 +70,12 @@ def read_targets(file: InputFile, model: Model, years: range) -> tuple[list[Targ
             f"{', '.join(repr(x[:60]) for x in table.header.unread)}. If one holds the estimates, "
             "head it 'estimate', or 'estimate (%)' if they are in per cent.",
         )
+    elif table.problems:
+        table.problems += [f"{file.name}: {doubt}" for doubt in table.doubts]
     table.problems.extend(_contradictions(file.name, found))
     table.raise_problems()
-    return sorted(found, key=lambda target: target.identity), list(dict.fromkeys(table.warnings))
+    found.sort(key=lambda target: target.identity)
+    return Read(found, list(dict.fromkeys(table.warnings)), table.doubts)
 
 
 def _doubtful_limits(table: Table) -> list[str]:
@@ -124,7 +133,6 @@ def _target(row: Row, model: Model, years: range) -> Target:
         source=row.text("source"),
         note=row.text("note"),
         unit_from=unit_from(row),
-        seems_split=row.position in table.split,
     )
     return _with_likelihood(row, target, model.indicators[indicator].is_share)
 
@@ -214,7 +222,9 @@ def _with_likelihood(row: Row, target: Target, is_share: bool) -> Target:
         term = term_of_interval(target, is_share)
         if term is None:
             raise InputError(
-                f"{row.where}: the likelihood needs an estimate within ci_low and ci_high."
+                f"{row.where}: the likelihood needs an estimate within ci_low and ci_high. They "
+                f"are read as {target.estimate:g}, {target.ci_low} and {target.ci_high}; a % sign "
+                "holds only for its own cell."
             )
     if term is None and not target.screens:
         raise InputError(

@@ -51,8 +51,6 @@ class Target:
     size: float | None = field(default=None, compare=False)
     # What says which unit it is in: the row itself, if only by a % sign, or its column's header.
     unit_from: Literal["row", "header", None] = field(default="row", compare=False)
-    # Whether a comma seems to have cut one of its numbers in two.
-    seems_split: bool = field(default=False, compare=False)
 
     @property
     def screens(self) -> bool:

@@ -38,8 +38,8 @@ class Grid:
     merged: Sequence[tuple[Place, Place]] = ()
     # Finds a sheet's Percentage and Faulty cells; slow, so only called for the sheet in use.
     marks: Callable[[], Mapping[Place, str]] | None = None
-    # Finds the rows that a sheet hides or filters out.
-    hidden: Callable[[], Collection[int]] = tuple
+    # Finds the rows that a sheet hides, filters out or strikes through.
+    set_aside: Callable[[], Collection[int]] = tuple
     delimiter: str | None = None
 
 

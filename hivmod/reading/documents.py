@@ -1,15 +1,19 @@
 """Reading TOML files, and turning failed validation into messages that name the key."""
 
+import logging
 import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from hivmod.errors import InputError, unknown
 from hivmod.reading.files import MEGABYTE, InputFile
+
+log = logging.getLogger(__name__)
 
 Document: TypeAlias = dict[str, Any]
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -32,7 +36,7 @@ def read_document(path: Any) -> Document:
     # Word processors and web pages leave no-break spaces, which TOML does not count as blanks.
     text = re.sub("[\u00a0\u202f]", " ", file.text())
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(text, parse_float=partial(_decimal, path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.{_hint(text, str(error))}") from None
     except (RecursionError, ValueError):
@@ -45,6 +49,17 @@ def read_document(path: Any) -> Document:
             f"{path}: format: this hivmod reads format {FORMAT}, not {version!r}. Upgrade hivmod."
         )
     return document
+
+
+def _decimal(path: Any, text: str) -> float:
+    """Nobody ends a decimal in a needless 0, but many write 2.000 for two thousand."""
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", text):
+        log.warning(
+            "%s: %s is read as %g. If the point marks thousands, write %s.",
+            *(path, text, float(text), text.replace(".", "")),
+            extra={"even_if_quiet": True},
+        )
+    return float(text)
 
 
 def _hint(text: str, error: str) -> str:

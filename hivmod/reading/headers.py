@@ -94,7 +94,8 @@ def header_problems(header: Header, wanted: Columns) -> Iterator[str]:
             spellings = f", as {' and '.join(map(repr, cells))}" if len(set(cells)) > 1 else ""
             yield f"the column {name!r} appears twice{spellings}."
     absent = [name for name in wanted.names if name not in header.found]
-    for extra in header.unread:
+    # A standard error is no misspelt sex.
+    for extra in (x for x in header.unread if key(x) != "se"):
         # Ignoring a misspelt optional column would change the result.
         bare = re.sub(r"_?(\(.*\)|\[.*\]|%)", "", key(extra))
         for name in difflib.get_close_matches(bare, absent, n=1, cutoff=0.8):

@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 
 from hivmod.errors import InputError, unknown
-from hivmod.reading.cells import Exact, Faulty, Percentage, cell_name, column_letters
+from hivmod.reading.cells import Exact, Faulty, Percentage, cell_name
+from hivmod.reading.doubts import doubts
 from hivmod.reading.files import InputFile
 from hivmod.reading.grids import grids
 from hivmod.reading.headers import Columns, Header, find_header, header_problems
 from hivmod.reading.numbers import decimal_marks, is_missing, parse_number
-from hivmod.reading.splits import split_numbers
 from hivmod.reading.units import parse_unit, split_header
 from hivmod.reading.vocabulary import column_meant, meant
 
@@ -25,8 +25,8 @@ class Table:
     rows: list["Row"] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # The positions of rows in which the separator seems to have cut a number in two.
-    split: set[int] = field(default_factory=set)
+    # Those of the warnings that may mean a wrong number, without the file's name.
+    doubts: list[str] = field(default_factory=list)
 
     @cached_property
     def columns(self) -> set[str]:
@@ -139,8 +139,9 @@ def read_table(
         )
     if not file.literal:
         _check_row_above(table, measured)
-    _fill(table, _with_marks(table, file))
-    _check_rows(table)
+    _fill(table, cells := _with_marks(table, file))
+    table.doubts += doubts(header, {x.position: cells[x.position - 1] for x in table.rows})
+    table.warnings += [f"{file.name}: {doubt}" for doubt in table.doubts]
     if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
         table.raise_problems()
@@ -211,7 +212,7 @@ def _with_marks(table: Table, file: InputFile) -> list[list[str]]:
 
 
 def _fill(table: Table, rows: list[list[str]]) -> None:
-    header, unread = table.header, set()
+    header = table.header
     for number, cells in enumerate(rows, 1):
         filled = [cell for cell in cells if cell]
         where = f"{table.name}, row {number}"
@@ -230,34 +231,8 @@ def _fill(table: Table, rows: list[list[str]]) -> None:
                 "cell holds the separator, as a decimal comma does, put it in double quotes."
             )
         else:
-            named = list(zip(header.names, cells, strict=False))
-            unread |= {i for i, (name, cell) in enumerate(named) if cell and not name}
+            named = zip(header.names, cells, strict=False)
             table.rows.append(Row(table, number, {name: cell for name, cell in named if name}))
-    names = [
-        repr(cell[:60]) if cell else f"{column_letters(i)}, which has no header"
-        for i, cell in enumerate(header.cells)
-        if not header.names[i] and (cell or i in unread)
-    ]
-    if names:
-        subject = f"column {names[0]} is" if len(names) == 1 else f"columns {'; '.join(names)} are"
-        table.warnings.append(f"{table.name}: the {subject} not read.")
-
-
-def _check_rows(table: Table) -> None:
-    """Rows that are read otherwise than their author may see them."""
-    grid = table.header.grid
-    typed = {row.position: grid.rows[row.position - 1] for row in table.rows}
-    for position, numbers in split_numbers(table.header, typed):
-        table.split.add(position)
-        table.warnings.append(
-            f"{table.name}, row {position}: its cells seem pushed one column on. If "
-            f"{' or '.join(numbers[:3])} is one number, put it in double quotes: it is read as two."
-        )
-    if hidden := sorted(typed.keys() & {index + 1 for index in grid.hidden()}):
-        table.warnings.append(
-            f"{table.name}: rows that are hidden or filtered out are read too: "
-            f"{', '.join(map(str, hidden[:10]))}{', …' * (len(hidden) > 10)}."
-        )
 
 
 def _is_remark(filled: list[str]) -> bool:

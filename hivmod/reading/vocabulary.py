@@ -15,12 +15,13 @@ _HEADERS = {
     "sub population, sous population, risk group, groupe risque, key population, population cle",
     "sex": "sexe, gender, genre",
     "age": "ages, age group, agegroup, age groups, age band, age range, agegr, groupe age, "
-    "groupe ages, tranche age, tranche ages, classe age, age years, age ans, age group years",
+    "groupe ages, tranche age, tranche ages, classe age, age years, age ans, age group years, "
+    "age range years, age band years, groupe age ans, tranche age ans, classe age ans",
     "year": "annee, annees, years, survey year, year survey, annee enquete, time period",
     "estimate": "estimation, value, valeur, est, point estimate, estimation ponctuelle",
     "n": "sample size, samplesize, sample size n, n sample size, taille echantillon, "
     "taille echantillon n, echantillon, effectif, effectifs, denominator, denominateur, tested, "
-    "number tested, n tested, nombre teste, nombre testes",
+    "number tested, total tested, n tested, nombre teste, nombre testes",
     "positives": "positive, positifs, numerator, numerateur, number positive, n positive, "
     "nombre positifs",
     "design_effect": "deff, design effect deff, effet plan, effet plan sondage, effet sondage, "
@@ -43,16 +44,18 @@ _JOINED = {"cilow": "ci low", "cihigh": "ci high", "lci": "ci low", "uci": "ci h
 # Each line is one thing under all its names. Words of doubtful meaning, such as "viral
 # suppression" without its denominator, are left out, so that they are refused.
 _SAME = (
-    "all, both, both sexes, total, everyone, tous, ensemble, deux sexes",
+    "all, both, both sexes, total, everyone, tous, ensemble, deux sexes, general population, "
+    "population generale",
     "women, female, females, woman, f, femmes, femme, feminin",
     "men, male, males, man, m, h, hommes, homme, masculin",
     "fsw, sex workers, female sex workers, ts, ps, travailleuses sexe, professionnelles sexe",
-    "msm, men who have sex with men, hsh",
+    "msm, men who have sex with men, hsh, hommes ayant rapports sexuels hommes",
     "clients, clients sex workers",
     "key populations, populations cles",
     "prevalence, hiv prevalence, prevalence vih",
     "incidence, hiv incidence, incidence vih",
     "on art, art coverage, couverture tar, couverture tarv, couverture arv",
+    "diagnosed, knowledge status, connaissance statut",
     "plhiv, people living with hiv, pvvih",
     "infections, new infections, new hiv infections, nouvelles infections",
     "deaths, hiv deaths, aids deaths, aids related deaths, deces, deces lies sida",

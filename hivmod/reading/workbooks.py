@@ -33,13 +33,12 @@ def sheets(file: InputFile) -> Iterator[Grid]:
                 continue
             grid = Grid(rows, name, merged=sheet.merged_cell_ranges or [])
             if is_xlsx or is_xls:
-                marks, hidden = (
-                    (_xlsx_marks, _xlsx_hidden) if is_xlsx else (_xls_marks, _xls_hidden)
-                )
+                marks = _xlsx_marks if is_xlsx else _xls_marks
+                aside = _xlsx_set_aside if is_xlsx else _xls_set_aside
                 grid = replace(
                     grid,
                     marks=partial(_marks, marks, file, name, rows),
-                    hidden=partial(_read, hidden, file, name),
+                    set_aside=partial(_read, aside, file, name),
                 )
             yield grid
     except CalamineError as error:
@@ -106,15 +105,19 @@ def _xlsx_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]
             yield place, "", shown.number_format
 
 
-def _xlsx_hidden(file: InputFile, sheet: str) -> Iterator[int]:
+def _xlsx_set_aside(file: InputFile, sheet: str) -> Iterator[int]:
     import openpyxl
 
     archive = file.archive()
     # Only the slow way of opening a workbook shows them, so first see whether there are any.
-    members = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
-    if any(re.search(rb'row [^>]*hidden="(1|true)"', xml) for xml in members):
-        rows = openpyxl.load_workbook(io.BytesIO(file.content))[sheet].row_dimensions
-        yield from (number - 1 for number, row in rows.items() if row.hidden)
+    members = (x for x in archive.namelist() if x.startswith(("xl/worksheets/", "xl/styles")))
+    sign = re.compile(rb'row [^>]*hidden="(1|true)"|strike(?! val="(0|false)")')
+    if any(sign.search(archive.read(x)) for x in members):
+        found = openpyxl.load_workbook(io.BytesIO(file.content))[sheet]
+        yield from (number - 1 for number, row in found.row_dimensions.items() if row.hidden)
+        for index, cells in enumerate(found.iter_rows()):
+            if any(x.font.strike and x.value is not None for x in cells):
+                yield index
 
 
 def _xls_book(file: InputFile) -> Any:
@@ -125,9 +128,13 @@ def _xls_book(file: InputFile) -> Any:
     )
 
 
-def _xls_hidden(file: InputFile, sheet: str) -> Iterator[int]:
-    rows = _xls_book(file).sheet_by_name(sheet).rowinfo_map
-    return (index for index, row in rows.items() if row.hidden)
+def _xls_set_aside(file: InputFile, sheet: str) -> Iterator[int]:
+    found = (book := _xls_book(file)).sheet_by_name(sheet)
+    yield from (index for index, row in found.rowinfo_map.items() if row.hidden)
+    for index, cells in enumerate(found.get_rows()):
+        styles = (book.xf_list[x.xf_index] for x in cells if x.value != "")
+        if any(book.font_list[x.font_index].struck_out for x in styles):
+            yield index
 
 
 def _xls_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]:

@@ -28,6 +28,7 @@ def caveats(verdict: Verdict) -> list[str]:
         _("Some of the data may be wrong, or wrongly entered."): [
             *("Units", "Doubtful rows", "Targets misread")
         ],
+        _("Part of the table of data was not read, or may be misread."): ["Table as read"],
         _("Nearly everyone with HIV is taken to be on ART, so testing has little to add."): [
             "ART coverage"
         ],

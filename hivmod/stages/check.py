@@ -66,7 +66,7 @@ def understood(setting: Setting, scenarios: list[Scenario]) -> dict[str, Any]:
 
 def _target(target: Target) -> dict[str, Any]:
     fields = asdict(target)
-    del fields["row"], fields["size"], fields["unit_from"], fields["seems_split"]
+    del fields["row"], fields["size"], fields["unit_from"]
     fields["likelihood"], fields["role"] = (
         fields.pop("term"),
         "fit" if fields.pop("fitted") else "check",

@@ -162,13 +162,19 @@ def _counted(rows: list[_Compared], whose: str) -> str:
 def _named(fit: Fitted, rows: list[_Compared]) -> str:
     def named(x: _Compared) -> str:
         observed, median = x.target.estimate or 0.0, fit.median(x.modelled)
-        hint = unit_hint(fit.setting, x.target, median)
+        is_idle = x.target.fitted and not x.target.term
+        hint = unit_hint(fit.setting, x.target, median) or "its estimate has no weight" * is_idle
         texts = (value_text(fit.setting, x.target, value) for value in (observed, median))
         return "{}: {} observed, {} fitted".format(x.target.place, *texts) + f" ({hint})" * bool(
             hint
         )
 
     return listed([named(x) for x in rows])
+
+
+def _is_adrift(fit: Fitted, row: _Compared) -> bool:
+    observed = row.target.estimate
+    return bool(observed and not observed / GROSS < fit.median(row.modelled) < observed * GROSS)
 
 
 def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
@@ -187,6 +193,16 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
     if missed > stated / 2 and _is_too_many(missed, stated):
         worst = _named(fit, outside)
         return Check(topic, PROBLEM, f"Most estimates are missed: {worst}. {counted} {advice}")
+    # A fit that only limits steer can be so vague that its intervals cover anything.
+    if adrift := [x for x in rows if not x.target.term and _is_adrift(fit, x)]:
+        is_most = len(adrift) > len(rows) / 2
+        if is_most or not far:
+            return Check(
+                topic,
+                PROBLEM if is_most else NOTE,
+                f"{counted} The fit is over {GROSS:g} times off: {_named(fit, adrift)}. Give those "
+                "rows an n, or narrower limits.",
+            )
     remedy = "a design_effect weakens a survey"
     if "survey_error" not in fit.summary and not any(x.target.is_whole for x in outside):
         remedy += ", and `hivmod fit --survey-error` allows for differences between them all"

@@ -20,9 +20,6 @@ def doubtful(setting: Setting) -> Iterator[Check]:
     measured = {(x.indicator, x.population) for x in fitted if not x.note.startswith(NOT_MEASURED)}
     inside = {x.label for x in setting.targets if not x.fitted and x.source.endswith(IN_THE_FILE)}
     found = {
-        "A comma seems to have cut a number in two; if so, put it in double quotes: {rows}.": [
-            x for x in setting.targets if x.seems_split
-        ],
         "Over 97% on ART leaves almost nobody to stop treatment or to be found. It can pull the "
         "whole population's coverage up, and shrink every impact many times over: {rows}.": [
             x for x in fitted if is_near_full(x)
@@ -38,6 +35,12 @@ def doubtful(setting: Setting) -> Iterator[Check]:
     for why, rows in found.items():
         if rows:
             yield Check("Doubtful rows", NOTE, why.format(rows=listed([x.place for x in rows], 3)))
+
+
+def as_read(setting: Setting) -> Iterator[Check]:
+    """The reader warned of these at the time, perhaps to nobody."""
+    if setting.doubts:
+        yield Check("Table as read", NOTE, listed(setting.doubts, 8, " "))
 
 
 def in_the_future(setting: Setting, year: int) -> Iterator[str]:

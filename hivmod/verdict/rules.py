@@ -20,6 +20,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
         *ignored.by_update(summary.get("update", {})),
         *ignored.by_row(setting),
         *plausibility.units(setting),
+        *rows.as_read(setting),
         *rows.doubtful(setting),
         *limits.placeholders(setting),
         *limits.piles(fit),

@@ -2,19 +2,22 @@
 
 import codecs
 import io
+import re
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import FAULTS, ROOT
+from helpers import FAULTS, ROOT, write
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hivmod.errors import InputError
+from hivmod.inputs.plan_tables import expanded
 from hivmod.inputs.settings import load_setting
 from hivmod.inputs.targets import read_targets
+from hivmod.reading.documents import read_document
 from hivmod.reading.files import InputFile
 from hivmod.reading.numbers import parse_number
 from hivmod.reading.spans import parse_band, parse_years
@@ -271,7 +274,7 @@ def read(source, setting=MALI):
     file = InputFile("t.csv", source.encode()) if isinstance(source, str) else source
     file = InputFile("t.xlsx", file) if isinstance(file, bytes) else file
     file = file if isinstance(file, InputFile) else InputFile.read(file)
-    found, warnings = read_targets(file, setting.model, setting.years)
+    found, warnings, _ = read_targets(file, setting.model, setting.years)
     return sorted(found, key=lambda x: x.row), "\n".join(warnings)
 
 
@@ -299,7 +302,7 @@ def test_usual_headers_sexes_and_units_are_read(source):
 
 def test_every_column_that_is_not_read_is_named():
     _, said = read("indicator,population,year,upper,District,\nprevalence,fsw,2010,0.2,Kayes,7")
-    assert "'District'; F, which has no header are not read" in said
+    assert "'District'; F (no header) are not read" in said
     assert "'extra' is not read" in read_table(InputFile("t", b"a,extra\n1,2"), ["a"]).warnings[0]
 
 
@@ -458,17 +461,70 @@ def test_a_like_sheet_and_a_headers_upper_row_are_not_passed_over():
     ],
 )
 def test_a_number_cut_in_two_by_the_separator_is_named(header, cells, number):
-    [x, *_], said = read(f"indicator,population,year,{header}\nprevalence,fsw,2016,{cells}")
-    assert x.seems_split == bool(number) == ("seem pushed" in said)
-    assert not number or f"row 2: its cells seem pushed one column on. If {number}" in said
+    _, said = read(f"indicator,population,year,{header}\nprevalence,fsw,2016,{cells}")
+    assert (f"row 2 seem pushed one column on: if '{number}'" if number else "") in said
+    assert bool(number) == ("seem pushed" in said)
 
 
-def test_hidden_rows_are_named():
-    book = openpyxl.Workbook()
-    for row in (["a"], [1], [2], [3]):
-        book.active.append(row)
-    book.active.row_dimensions[3].hidden = True
+def test_hidden_and_struck_rows_and_a_shared_n_are_named():
+    sheet = (book := openpyxl.Workbook()).active
+    for row in (["a", "n"], [1, 400], [2], [3], [4]):
+        sheet.append(row)
+    sheet.row_dimensions[4].hidden = True
+    sheet["A5"].font = openpyxl.styles.Font(strike=True)
+    sheet.merge_cells("B2:B3")
     book.save(buffer := io.BytesIO())
-    table = read_table(InputFile("t.xlsx", buffer.getvalue()), ["a"])
-    assert len(table.rows) == 3
-    assert table.warnings == ["t.xlsx: rows that are hidden or filtered out are read too: 3."]
+    table = read_table(InputFile("t.xlsx", buffer.getvalue()), ["a", "n"])
+    assert len(table.rows) == 4
+    assert table.doubts == [
+        "Rows that are hidden or struck through are read too: 4, 5.",
+        "The merged cell B2 counts in full in each of its rows.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("title", "is_named"),
+    [
+        ("Table 2. People with HIV (thousands)", True),
+        ("PVVIH (en milliers)", True),
+        ("Prevalence, aged 15–24", True),
+        ("Enquêtes chez les femmes", True),
+        ("Enquêtes du Mali, 2001-2018", False),
+    ],
+)
+def test_a_title_that_gives_a_unit_an_age_or_a_sex_is_named(title, is_named):
+    assert ("from the title" in read(f'"{title}"\n{HEADER}plhiv,all,,2016,,,3,')[1]) == is_named
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (["all,women,15-24", "all,men,", "all,women,25-49", "all,men,"], "age means all.*: 3, 5."),
+        (["all,women,15-24", "all,,25-49", "all,,50-59"], "sex means all.*: 3, 4."),
+        (["all,women,15-24", "all,women,", "fsw,,"], "^$"),
+    ],
+)
+def test_a_label_left_blank_under_another_is_named(rows, said):
+    lines = "".join(f"\nprevalence,2012,0.5,{row}" for row in rows)
+    assert re.search(said, read(f"indicator,year,upper,population,sex,age{lines}")[1])
+
+
+def test_a_point_that_may_mark_thousands_in_toml_is_named(caplog):
+    assert read_document(write("s.toml", "a = 2.000\nb = 1.125\nc = 0.500"))["a"] == 2
+    assert caplog.messages == [
+        "s.toml: 2.000 is read as 2. If the point marks thousands, write 2000."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("table", "amount"),
+    [
+        ("date;value;unit\n2026;0,5;%", "0.5%"),
+        ("date;Value (%)\n2026;0,5", "0.5%"),
+        ("date;value;unit\n2026;1,5;thousands", 1500),
+    ],
+)
+def test_a_plans_values_take_their_unit(table, amount, tmp_path):
+    write(tmp_path / "plan.csv", table)
+    [change] = expanded({"lever": "prep", "to": "plan.csv"}, tmp_path, "").changes
+    assert change["to"] == [[2026, amount]]

@@ -168,6 +168,16 @@ def test_a_fit_that_has_not_converged_leads_with_the_cause():
     assert found.finding == "The fit (smc) has NOT CONVERGED. Too few. Raise --keep."
 
 
+def test_an_unread_column_and_a_fit_adrift_of_unweighted_estimates_reach_the_verdict(sis):
+    table = write(
+        "t.csv", "indicator,population,year,estimate,upper,Site\nprevalence,all,2015,1%,1,A"
+    )
+    checks = {x["topic"]: x for x in as_json("run", sis, "--targets", table)["checks"]}
+    assert checks["Table as read"]["finding"] == "The column 'Site' is not read."
+    assert checks["Fit to the data"]["grade"] == "problem"
+    assert "over 5 times off" in checks["Fit to the data"]["finding"]
+
+
 def test_a_likelihood_of_zero_stops_the_fit_and_names_the_row():
     hivmod("sample", "dakar", "--targets", FAULTS / "zero-likelihood.csv", "--draws", 100)
     for method in ("top", "resample"):

@@ -1,0 +1,111 @@
+"""Where a table may be read otherwise than its author sees it. Each doubt is a whole sentence."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import TypeAlias
+
+from hivmod.reading.cells import cell_name, column_letters
+from hivmod.reading.headers import FREE_TEXT, Header
+from hivmod.reading.vocabulary import key, meant
+
+# The cells of the rows that are read, by their numbers in a spreadsheet.
+Rows: TypeAlias = Mapping[int, list[str]]
+
+_NUMBER, _WITH_POINT = re.compile(r"[\d.]*\d ?%?"), re.compile(r"-?\d*\.\d+ ?%?")
+_DECIMAL, _THOUSANDS = re.compile(r"-?\d{1,3},\d+ ?%?"), re.compile(r"[1-9]\d{0,2},\d{3}(\.\d+)?")
+# A unit, an age or a sex, in a `key`.
+_MEANING = re.compile(
+    r"[%‰]|000|thousand|milli|per_?cent|pour_?cent|(per|pour)_1|(?<!\d)\d\d(_(to_|a_)?\d\d(?!\d)|\+)"
+    r"|(?<![a-z])((wo)?men|(fe)?males?|femmes|hommes)(?![a-z])"
+)
+_LABELS = ("population", "sex", "age", "year")
+
+
+def doubts(header: Header, rows: Rows) -> Iterator[str]:
+    for kind in (_unread_columns, _titles, _split_numbers, _unseen_rows, _shared_sizes, _dittos):
+        yield from kind(header, rows)
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:10])) + ", …" * (len(numbers) > 10)
+
+
+def _unread_columns(header: Header, rows: Rows) -> Iterator[str]:
+    names = [
+        repr(cell[:60]) if cell else f"{column_letters(i)} (no header)"
+        for i, cell in enumerate(header.cells)
+        if not header.names[i] and (cell or any(any(row[i : i + 1]) for row in rows.values()))
+    ]
+    if len(names) == 1:
+        yield f"The column {names[0]} is not read."
+    elif names:
+        yield f"The columns {'; '.join(names)} are not read."
+
+
+def _titles(header: Header, rows: Rows) -> Iterator[str]:
+    for cells in header.grid.rows[: header.position]:
+        if (text := " ".join(filter(None, cells))) and _MEANING.search(key(text)):
+            yield f"No unit, age or sex is taken from the title {text[:80]!r}."
+
+
+def _split_numbers(header: Header, rows: Rows) -> Iterator[str]:
+    """An unquoted 7,5 or 1,200. A row that omits its last cell has room for the extra one."""
+    if header.grid.delimiter != ",":
+        return
+    width = len(header.cells)
+    has_words = {i for row in rows.values() for i, x in enumerate(row) if x[:1].isalpha()}
+    wordy = [i for i, x in enumerate(header.names) if x in FREE_TEXT or (not x and i in has_words)]
+    some_fit = any(len(row) <= width for row in rows.values())
+    for number, row in rows.items():
+        strays = [i for i in wordy if i < len(row) and _NUMBER.fullmatch(row[i])]
+        if not strays and not (some_fit and len(row) > width):
+            continue
+        has_points = any(map(_WITH_POINT.fullmatch, row))
+        joined = map(",".join, pairwise(row[: min(strays, default=width - 1) + 1]))
+        if found := [
+            repr(x)
+            for name, x in zip(header.names, joined, strict=False)
+            if name and (_THOUSANDS.fullmatch(x) or (_DECIMAL.fullmatch(x) and not has_points))
+        ]:
+            yield (
+                f"The cells of row {number} seem pushed one column on: if {' / '.join(found[:3])} "
+                "is one number, put it in double quotes."
+            )
+
+
+def _unseen_rows(header: Header, rows: Rows) -> Iterator[str]:
+    if found := sorted(rows.keys() & {index + 1 for index in header.grid.set_aside()}):
+        yield f"Rows that are hidden or struck through are read too: {_listed(found)}."
+
+
+def _shared_sizes(header: Header, rows: Rows) -> Iterator[str]:
+    for first, last in header.grid.merged:
+        is_size = header.names[first[1] : first[1] + 1] in (["n"], ["positives"])
+        if is_size and len(rows.keys() & range(first[0] + 1, last[0] + 2)) > 1:
+            yield f"The merged cell {cell_name(first)} counts in full in each of its rows."
+
+
+def _dittos(header: Header, rows: Rows) -> Iterator[str]:
+    """A printed table gives an age or a sex once for several rows, but here a blank means all."""
+    for column in ("age", "sex"):
+        found, above = [], dict[str, str]()
+        for number, cells in rows.items():
+            row = dict(zip(header.names, cells, strict=False))
+            others = [x for x in _LABELS if x != column and row.get(x) != above.get(x)]
+            is_everyone = meant(row.get("population") or "all", ["all"])
+            if (
+                not row.get(column)
+                and not meant(above.get(column) or "all", ["all"])
+                and row.get("indicator", "") == above.get("indicator")
+                and len(others) == 1
+                and (column == "age" or is_everyone)
+            ):
+                found.append(number)
+                row[column] = above[column]
+            above = row
+        if found:
+            yield (
+                f"A blank {column} means all, not the one above; write it out in these rows: "
+                f"{_listed(found)}."
+            )
