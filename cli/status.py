@@ -37,6 +37,8 @@ def _print(found: dict[str, Any]) -> None:
         **{state: ranges(chunks[state], 20) for state in ("missing", "damaged") if chunks[state]},
         "fits": f"{found['fits']:,}",
     }
+    if not chunks["total"]:  # The fit starts from the priors.
+        del rows["chunks"], rows["fits"]
     if found["rerun"] or found["lost"]:
         rows["time step"] = (
             f"{found['rerun']:,} draws rerun with a finer one; {found['lost']:,} lost"

@@ -9,7 +9,7 @@ from hivmod.engine.maths import maximum, power
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.country.inputs import CountryData
-from hivmod.models.country.states import BANDS, CHRONIC, GROUPS, MSM, Care, People, Stage
+from hivmod.models.country.states import BANDS, BY_SEX, CHRONIC, GROUPS, MSM, Care, People, Stage
 from hivmod.models.country.trends import Walk
 from hivmod.models.levers import ART_DROPOUT, ART_INITIATION, SUPPRESSION, TESTING, Lever
 from hivmod.models.risk_groups.groups import Group, sex
@@ -62,12 +62,18 @@ def testing_rates(
 
 
 def add_flows(
-    now: Moment, flows: Flows, walks: Mapping[str, Walk], replaced: Mapping[Cell, Number]
+    data: CountryData,
+    now: Moment,
+    flows: Flows,
+    walks: Mapping[str, Walk],
+    replaced: Mapping[Cell, Number],
 ) -> None:
     """`replaced` are the tests per person that self-tests take the place of."""
     p = now.p
     for group in GROUPS:
         access = _access(now, group, walks, "art_start", _ART_RISES)
+        if data.art_swings:
+            access = access * now.given(("art_swing", list(BY_SEX).index(sex(group))))
         leaving = p.art_dropout_rate * walks["art_dropout"].at(now)
         for age in BANDS:
             cell, testing = Cell(group, age), testing_rates(now, walks, group, age)

@@ -160,6 +160,7 @@ class CountryData(Section):
     suppression: BySex[ShareCurve]
     prep: dict[GroupName, ShareCurve] = Field(default_factory=dict)
     years_ahead: Annotated[int, Field(ge=1, le=50)]
+    art_swings: bool = False
     trends: Annotated[dict[str, Steps], AfterValidator(_all_trends)]
     profiles: Profiles
     behaviour: Behaviour

@@ -38,6 +38,7 @@ from hivmod.models.country.states import (
     count,
     name_of,
 )
+from hivmod.models.country.swings import art_swings
 from hivmod.models.country.trends import Walk
 from hivmod.models.levers import GOALS, PARTNERSHIPS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups.groups import REPORTED, Group
@@ -107,7 +108,10 @@ class Country(Model):
 
     def given(self, key: Any, times: Floats) -> Floats:
         (name, *place), file = key, self._file
-        series = census.yearly_series(file)[name]
+        if name == "art_swing":
+            series = art_swings(file, self.data.last_data_year)
+        else:
+            series = census.yearly_series(file)[name]
         if name in ("eligible", "art_mortality_trend"):
             # Later values are a projection's, which a fit to earlier data must not see.
             times = np.minimum(times, self.data.last_data_year + file.stock_date)
@@ -126,7 +130,7 @@ class Country(Model):
         transmission.add_flows(data, now, flows, walks, suppressed)
         self_tested = SELF_TESTS.name in now.started
         care.add_flows(
-            now, flows, walks, self_testing.add_flows(data, now, flows) if self_tested else {}
+            data, now, flows, walks, self_testing.add_flows(data, now, flows) if self_tested else {}
         )
         circumcision.add_flows(data, now, flows)
 
