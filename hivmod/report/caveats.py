@@ -23,6 +23,7 @@ def caveats(verdict: Verdict) -> list[str]:
         _("It disagrees with some data that it was not fitted to."): [
             *("Data not fitted", "Limits not fitted")
         ],
+        _("Its projections do not start quite where the latest data end."): ["Last year of data"],
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Some data were given little or no weight."): ["Data ignored"],
         _("Some of the data may be wrong, or wrongly entered."): [

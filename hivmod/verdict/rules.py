@@ -9,6 +9,7 @@ from hivmod.verdict.checks import OK, PROBLEM, Check, Verdict
 from hivmod.verdict.computation import computation
 from hivmod.verdict.estimates import estimates
 from hivmod.verdict.fitted import Fitted
+from hivmod.verdict.latest import latest
 
 
 def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
@@ -16,6 +17,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
     kept = summary["draws"] if options["keep"] else None
     of_data = [
         *estimates(fit),
+        *latest(fit),
         *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
         *ignored.by_update(summary.get("update", {})),
         *ignored.by_row(setting),

@@ -20,6 +20,7 @@ from hivmod.report.wording import rough
     [
         ((219, 130, 356), ["220", "130", "360"]),
         ((8.3, 4.3, 13.7), ["8", "4", "14"]),
+        ((35_060, 23_311, 54_457), ["35,000", "23,000", "54,000"]),
         ((0.29, 0.13, 0.52), ["0.29", "0.13", "0.5"]),
         ((10_500, 10_499.9, 10_500.1), ["10,500"] * 3),
     ],
@@ -32,7 +33,7 @@ def test_numbers_are_rounded_to_what_their_range_supports(values, texts):
 def test_rounding_keeps_order_sign_and_size(values):
     low, median, high = sorted(values)
     found = [float(x.replace(",", "")) for x in rough(median, low, high)]
-    assert found == pytest.approx([median, low, high], rel=0.15)
+    assert found == pytest.approx([median, low, high], rel=0.08)
     assert found[1] <= found[0] <= found[2]
 
 

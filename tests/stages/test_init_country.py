@@ -12,6 +12,9 @@ import pytest
 from helpers import as_json, hivmod, refusal, write
 
 from hivmod.inputs.settings import load_setting
+from hivmod.verdict.fitted import Fitted
+from hivmod.verdict.latest import latest
+from hivmod.verdict.rules import forewarnings
 
 INIT = ("init", "x", "--from", "country", "--from-spectrum", "x.PJNZ")
 ZAMBIA = 894
@@ -227,3 +230,19 @@ def test_rows_that_would_mislead_the_fit_are_named():
     said = " ".join(as_json("check", "x", "--draws", 0)["warnings"])
     for cause in ("Over 97% on ART", "still fitted beside your own", "dated in the future"):
         assert cause in said
+
+
+def test_the_verdict_says_where_a_fit_ends_early_or_far_from_the_file():
+    spectrum()
+    hivmod(*INIT, "--last-data-year", 2018)
+    setting = load_setting(INIT[1])
+    assert any("The fit ends in 2018" in x for x in forewarnings(setting))
+
+    def findings(factor):
+        values = {m: np.array([factor * x.estimate]) for x in setting.targets for m in x.measures}
+        return [
+            x.finding for x in latest(Fitted(setting, {}, pd.DataFrame({"weight": [1]}), values))
+        ]
+
+    assert findings(1.1) == []
+    assert "deaths men 15-99 2018" in findings(0.8)[0]

@@ -35,10 +35,14 @@ def suitable(spectrum: InputFile, last_data_year: int) -> Estimates:
     """The file's estimates, unless the model cannot stand for its epidemic."""
     file = read_estimates(spectrum)
     require_deaths(file)
-    if not max(file.years[0] + 10, EARLIEST_DATA_END) <= last_data_year <= file.years[-1]:
+    if (
+        not (first := max(file.years[0] + 10, EARLIEST_DATA_END))
+        <= last_data_year
+        <= file.years[-1]
+    ):
         raise InputError(
-            f"{file.name}: covers {file.years[0]} to {file.years[-1]}, so its data cannot end in "
-            f"{last_data_year}. The model needs data to {EARLIEST_DATA_END} at least."
+            f"{file.name}: its data cannot end in {last_data_year}. The model needs data to "
+            f"{first} at least, and the file ends in {file.years[-1]}."
         )
     people, plhiv = (adults(file, x, "all", last_data_year) for x in (file.population, file.plhiv))
     if plhiv < max(_FEWEST_PLHIV, _LOWEST_PREVALENCE * people):
@@ -60,6 +64,13 @@ def doubts(spectrum: InputFile, year: int) -> Iterator[Doubt]:
     file, injecting = read_estimates(spectrum), groups.injecting_share(spectrum, year)
     men, everyone = (adults(file, file.plhiv, who, year) for who in ("men", "all"))
     yield from _nearly_all_treated(file, year)
+    if year < file.last_data_year:
+        yield Doubt(
+            "Last year of data",
+            "note",
+            f"The fit ends in {year}, but the file seems to have data to {file.last_data_year}. "
+            "Before using later results, compare those years in the report's figures.",
+        )
     left_out = "The model has no injecting, and will put any such infections down to sex."
     advice = "Use it only if you know injecting to be a small part of this epidemic."
     if injecting is not None and math.isnan(injecting):

@@ -1,0 +1,41 @@
+"""Where a fit to another model's estimates ends, as every projection starts from there."""
+
+from collections.abc import Iterator
+
+from hivmod.models.abilities import HasReference
+from hivmod.verdict.checks import NOTE, Check, listed
+from hivmod.verdict.fitted import Fitted, value_text
+
+TOPIC = "Last year of data"
+_COUNTS = ("plhiv", "infections", "deaths", "art_count")
+_FAR = 0.15
+
+
+def latest(fit: Fitted) -> Iterator[Check]:
+    """A miss there may lie inside its row's assumed interval, yet it carries into every count."""
+    setting = fit.setting
+    if not isinstance(setting.model, HasReference):
+        return
+    reference = setting.model.reference()
+    own = [x for x in setting.targets if x.term and x.source.startswith(reference.name)]
+    if later := [x.place for x in own if x.first_year > reference.last_data_year]:
+        yield Check(
+            TOPIC,
+            NOTE,
+            "These rows are fitted, though they come after data.last_data_year: "
+            f"{listed(later, 3)}. To end the fit earlier, run `hivmod init` with --last-data-year.",
+        )
+    last = (x for x in own if x.last_year == reference.last_data_year)
+    counts = (x for x in last if x.indicator in _COUNTS and x.age == setting.model.all_ages)
+    if off := [
+        f"{x.place}: {value_text(setting, x, x.estimate)} observed, "
+        f"{value_text(setting, x, median)} fitted"
+        for x in counts
+        if x.estimate and abs((median := fit.median(fit.modelled(x))) / x.estimate - 1) > _FAR
+    ]:
+        yield Check(
+            TOPIC,
+            NOTE,
+            f"The fit ends over {_FAR:.0%} from {listed(off)}. Later counts start from there, so "
+            "trust a scenario's percentages more than its numbers.",
+        )
