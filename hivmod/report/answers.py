@@ -134,7 +134,7 @@ class Answer:
     file: str
     # As run.json holds them: of its file, and of itself.
     entry: Mapping[str, Any]
-    details: Mapping[str, str]
+    details: Mapping[str, Any]
     impacts: pd.DataFrame
 
     @property

@@ -23,11 +23,13 @@ from hivmod.report.wording import (
 )
 
 Terms = Mapping[str, Any]
+_COMPACT_FROM = 1e5
 
 
 def amount(value: float, figures: int = 3) -> str:
     scale = value * 10 ** (3 - figures) if abs(value) >= 10 else value
-    return with_minus(compact(value, figures) if abs(value) >= 1e5 else number_text(value, scale))
+    is_large = abs(value) >= _COMPACT_FROM
+    return with_minus(compact(value, figures) if is_large else number_text(value, scale))
 
 
 def share(value: float) -> str:
@@ -38,7 +40,10 @@ def share(value: float) -> str:
 
 
 def _spread(row: Any, column: str, figures: int = 3) -> str:
-    return with_range(*(amount(getattr(row, column + x), figures) for x in ("", "_low", "_high")))
+    values = [getattr(row, column + x) for x in ("", "_low", "_high")]
+    if max(map(abs, values)) >= _COMPACT_FROM:
+        return with_range(*(with_minus(compact(x, figures)) for x in values))
+    return with_range(*(amount(x, figures) for x in values))
 
 
 def ratio_text(row: Any, effect: str = "daly", figures: int = 3) -> str:

@@ -58,7 +58,7 @@ def by_group(results: Results) -> tuple[Grid | None, list[str]]:
         elif (unit := next(iter(own.values())).outcome.unit) == first.outcome.unit:
             columns[letter] = own
         else:
-            columns[f"{letter} ({_('number') if unit == 'number' else '%'})"] = own
+            columns[_("{letter} (number)", letter=letter) if unit == "number" else letter] = own
     groups = list(dict.fromkeys(who for own in columns.values() for who in own))
     is_roomy = len(columns) <= 3
     rows = [

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hivmod.report import (
     beside,
+    brief_costs,
     cautions,
     caveats,
     drawing,
@@ -107,7 +108,7 @@ def render(
         environment.globals |= {
             "_": _,
             **{"grids": grids, "money": economic_words, "words": wording, "caveats": caveats},
-            "cautions": cautions,
+            **{"cautions": cautions, "brief_costs": brief_costs},
             "results": results,
             "setting": results.setting,
             "verdict": Verdict.of(results.record),

@@ -1,6 +1,8 @@
 """The `report` stage."""
 
+import logging
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ from hivmod.store import freshness
 from hivmod.store.folder import Record, RunFolder, last_fit
 from hivmod.store.tables import write_table
 
+log = logging.getLogger(__name__)
+
 
 def report(folder: RunFolder, setting: Setting, context: Context, language: str = ENGLISH) -> Path:
     require_language(language)
@@ -37,10 +41,22 @@ def report(folder: RunFolder, setting: Setting, context: Context, language: str 
         record["stages"]["changed_sources"] = list(changed_sources(folder, record))
         if not record["stages"]["changed_sources"]:
             del record["stages"]["changed_sources"]
+    for warning in _gaps(folder, record):
+        log.warning("%s", warning)
     is_current = freshness.report_state(folder, record, freshness.DONE) == freshness.DONE
     if not is_current or record["stages"].get("language") != language:
         _write(folder, setting, posterior, context, language)
     return folder.report
+
+
+def _gaps(folder: RunFolder, record: Record) -> Iterator[str]:
+    """What the pages' reader will miss, and their author can mend."""
+    for stage, state in freshness.economics_states(folder, record).items():
+        if state != freshness.DONE:
+            yield f"The results of `hivmod {stage}` are out of date, so the pages leave them out."
+    entries = record["stages"]["scenarios"].items()
+    if names := [name for name, x in entries if x["title"] == name and x["variants"]]:
+        yield f"These scenarios have no title to tell a reader what they do: {', '.join(names)}."
 
 
 def _write(

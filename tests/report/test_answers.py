@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from hivmod.models.outcomes import outcomes
 from hivmod.report.answers import Effect
+from hivmod.report.cautions import in_plain
 from hivmod.report.wording import rough
 
 
@@ -131,11 +132,39 @@ def test_the_brief_names_what_is_free_and_drops_the_costs_of_a_removed_scenario(
     hivmod("scenario", "run", write("s.toml", both))
     hivmod("cost", "run", "--costs", write("costs.csv", "item,cost\ndeath,100"))
     page = brief()
-    assert re.search("count as free: [^.]*ART", page)
-    assert "no cost of its own: “s”" in page
+    assert re.search("Unpriced: [^.]*ART", page)
+    assert re.search("<td>A. s</td>.* †</td>", page)
     assert re.search(r'<td class="n">−\d', page)
     hivmod("scenario", "run", "--remove", "s")
-    assert as_json("status", "run")["stages"]["cost"] == "out of date"
+    assert "`hivmod cost` are out of date" in hivmod("report", "run").stderr
+
+
+def test_the_gravest_shortfalls_come_first_and_a_sweeps_others_are_left_out(setting_named):
+    def missed(who, had):
+        return (
+            f"art_coverage for {who}: the goal is not reached in 90 of 100 draws. By 31 December "
+            f"2030 they typically have {had}% against 90.0%; the largest gap is 40 points."
+        )
+
+    warnings = [missed("msm", 88.5), missed("men", 59.3), missed("fsw", 80.0)]
+    warnings += [f"with x 1; y 2: {missed('all', 10.0)}"]
+    model = setting_named("mali").model
+    first, second, rest = in_plain(model, warnings, "x 1; y 3")
+    assert ("59%" in first, "80%" in second, "other ways" in rest) == (True,) * 3
+    assert "ART coverage is about 10%" in in_plain(model, warnings, "x 1; y 2")[0]
+
+
+def test_the_brief_says_what_its_period_a_lone_variant_and_a_costed_goal_leave_out(cascade):
+    sweep = "sweep.x = [0.1, 0.2, 0.9]\n" + change("susceptibility", 2025, cut="$x")
+    late = [write(f"{x}.toml", f"results.start = {x}\n{sweep}") for x in (2023, 2024, 2025, 2027)]
+    hivmod("scenario", "run", *late)
+    goal = write("goal.toml", change("art_coverage", 2025, at_least=0.99))
+    hivmod("cost", "run", goal, "--costs", write("costs.csv", "item,cost\nart_year,100"))
+    page = brief()
+    assert "It makes no difference until 1 January 2025." in page
+    assert "It begins on 1 January 2025; its effects before" in page
+    assert re.search(r"one of 3 versions, whose effects run from −9\d% to −\d+%", page)
+    assert "“goal”: Its goal is missed" in page
 
 
 def test_a_scenario_that_asks_only_for_counts_keeps_its_place_by_group(cascade):

@@ -13,6 +13,7 @@ from hivmod.analysis import impacts
 from hivmod.analysis.reference import infection_shares
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.sensitivity import Drivers
+from hivmod.economics.accounts import contains
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import Scenario, load_scenarios, own_warnings
@@ -80,8 +81,19 @@ def gathered(
 
 def _described(scenarios: Sequence[Scenario]) -> dict[str, Any]:
     """As in run.json, but in this version's words."""
-    variants = {x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios}
+    variants = {
+        x.name: {"variant": x.variant, "comparator": x.comparator, "begins": _begins(x)}
+        for x in scenarios
+    }
     return {"title": scenarios[0].title, "variants": variants} if scenarios else {}
+
+
+def _begins(one: Scenario) -> float | None:
+    """When it first differs from its comparator."""
+    pairs = (one.changes, one.comparator_changes), (one.comparator_changes, one.changes)
+    return min(
+        (x.start for own, other in pairs for x in own if not contains(other, [x])), default=None
+    )
 
 
 def _yearly(path: Path, draws: int) -> dict[str, pd.DataFrame]:
