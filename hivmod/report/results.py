@@ -120,8 +120,9 @@ class Results:
 
     def meaning(self, parameter: str) -> str:
         """Without any formula that follows it."""
-        found = next(x.meaning for x in self.setting.model.parameters if x.name == parameter)
-        return translated(found).partition(" = ")[0]
+        found = next(x for x in self.setting.model.parameters if x.name == parameter)
+        unit = f" ({translated(found.unit)})" if found.unit == "years" else ""
+        return translated(found.meaning).partition(" = ")[0] + unit
 
     def drivers_of(self, answer: Answer) -> list[Driver]:
         """Of its first main effect."""
