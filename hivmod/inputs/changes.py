@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.amounts import rows_of, with_amount, written_rows
@@ -11,9 +11,11 @@ from hivmod.inputs.products import with_product
 from hivmod.inputs.schedule import Change, wiring_for
 from hivmod.inputs.settings import Setting
 from hivmod.inputs.written import Written
-from hivmod.models.levers import PARTNERSHIPS, PREP, Lever, Reach
+from hivmod.models.contract import Model
+from hivmod.models.levers import PARTNERSHIPS, PREP, Lever, Reach, Site
 from hivmod.models.registry import models_with
 from hivmod.models.services.prep import ORAL
+from hivmod.models.wiring import Wiring
 from hivmod.reading.dates import date_doubt, date_text
 from hivmod.reading.documents import Document
 from hivmod.reading.spans import parse_band
@@ -42,10 +44,15 @@ def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
     )
 
 
+@lru_cache(maxsize=64)
+def _sites(model: Model, wiring: Wiring | None) -> set[Site]:
+    """Finding them evaluates every equation, and a command reads its scenarios several times."""
+    return model.lever_sites(wiring)
+
+
 class ChangeReader:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
-        self._sites = cache(lambda x: (setting.served if x else setting.model).lever_sites(x))
 
     def read(self, document: Document, where: str) -> tuple[Change | None, list[str]]:
         """The change, and warnings of where it may not do what was meant.
@@ -97,7 +104,9 @@ class ChangeReader:
         # A goal has no sites, and a factor may scale a total that another change gives.
         if change.goal or change.lever is PREP or (change.lever.starts_mechanism and not change.to):
             return {change.groups}
-        return {x.groups for x in self._sites(wiring_for([change])) if change.acts_on(x)}
+        wiring = wiring_for([change])
+        model = self._setting.served if wiring else self._setting.model
+        return {x.groups for x in _sites(model, wiring) if change.acts_on(x)}
 
     def _check_reach(self, change: Change) -> None:
         if self._reached(change):

@@ -151,9 +151,9 @@ class Results:
             self.setting.targets, key=lambda x: (x.indicator, x.population, x.age, x.last_year)
         ):
             curve = self.curves[x.indicator, x.population, x.age]
-            modelled = curve[curve["year"].between(x.first_year, x.last_year)][
-                ["median", "low", "high"]
-            ].mean()
+            years = curve["year"].to_numpy()
+            within = (x.first_year <= years) & (years <= x.last_year)
+            modelled = {y: curve[y].to_numpy()[within].mean() for y in ("median", "low", "high")}
             given = {
                 name: getattr(x, name)
                 for name in ("estimate", "ci_low", "ci_high", "lower", "upper")

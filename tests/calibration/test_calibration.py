@@ -27,6 +27,12 @@ MEAN = np.average(BETA, weights=LIKELIHOOD)
 SD = np.sqrt(np.average((BETA - MEAN) ** 2, weights=LIKELIHOOD))
 
 
+@pytest.mark.parametrize("dimension", [0, 1, 7])
+def test_the_hypercube_is_scipys(dimension):
+    theirs = stats.qmc.LatinHypercube(dimension, rng=np.random.default_rng(3)).random(50)
+    assert np.array_equal(hypercube(dimension, 50, np.random.default_rng(3)), theirs)
+
+
 def test_the_hypercube_finds_the_passing_share_and_scores_each_draw(sis):
     found = api.sample(sis, "run", jobs=1)
     assert list(found) == ["draw", "log_likelihood", "size", "seed", "beta", "mortality"]

@@ -16,13 +16,16 @@ NOT_FINITE = "no finite result"
 
 
 def hypercube(dimension: int, size: int, rng: np.random.Generator) -> Floats:
-    """Points in the unit cube, one in each of `size` slices of every axis."""
-    from scipy.stats import qmc  # Slow to import.
+    """Points in the unit cube, one in each of `size` slices of every axis.
 
-    if not dimension:
-        return np.empty((size, 0))
-    points: Floats = qmc.LatinHypercube(dimension, rng=rng).random(size)
-    return points
+    They are SciPy's LatinHypercube's, whose import would cost each worker a second.
+    """
+    [own] = rng.spawn(1)
+    within = own.uniform(size=(size, dimension))
+    slices = np.array([1 + own.permutation(size) for _ in range(dimension)]).reshape(
+        dimension, size
+    )
+    return np.ascontiguousarray((slices.T - within) / size)
 
 
 def screen_block(problem: Problem, seed: int, index: int, block: int, draws: int) -> Fits:

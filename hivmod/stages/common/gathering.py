@@ -199,16 +199,12 @@ def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults |
     replay = Replay(
         Replayer(setting, kinds), chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()
     )
-    tables = []
-    for one in scenarios:
-        dates = impacts.dates_needed(one, setting.years[0])
-        draws = impacts.impact_draws(
-            replay,
-            one,
-            dates,
-            replay.run_again((), dates).readings,
-            replay.read(one.changes, dates),
-        )
+    needed = [impacts.dates_needed(one, setting.years[0]) for one in scenarios]
+    every = sorted(set().union(*needed))
+    baseline, tables = replay.read((), every), []
+    for one, dates in zip(scenarios, needed, strict=True):
+        runs = baseline[np.searchsorted(every, dates)], replay.read(one.changes, dates)
+        draws = impacts.impact_draws(replay, one, dates, *runs)
         tables.append(impacts.summarise(draws, np.ones(size), setting).assign(comparator=BASELINE))
     table = pd.concat(tables)[impacts.COLUMNS]
     return ScenarioResults(
