@@ -1,4 +1,4 @@
-"""Whole commands, beside those of an earlier commit, and on two cores beside one.
+"""The last commit's whole commands, beside an earlier one's, and on two cores beside one.
 
 python benchmarks/release.py [COMMIT [ROUNDS]]
 """
@@ -36,7 +36,8 @@ def compare(title, contenders, rounds):
 
 
 def main(scratch, commit=FIRST_RELEASE, rounds=2):
-    versions = {commit: installed(commit, scratch), "now": {}}
+    # Installed alike: a checkout may lack the bytecode that an install has.
+    versions = {x: installed(x, scratch / x) for x in (commit, "HEAD")}
 
     def each(arguments):
         return {
@@ -44,7 +45,7 @@ def main(scratch, commit=FIRST_RELEASE, rounds=2):
             for name in versions
         }
 
-    # The first round also fills the compile cache.
+    # The first round may also fill the compile cache.
     compare(
         "run mali:", each(lambda x, i: ("run", "mali", "--out", scratch / f"{x}{i}")), int(rounds)
     )
@@ -58,9 +59,11 @@ def main(scratch, commit=FIRST_RELEASE, rounds=2):
     compare("One more scenario:", each(lambda x, i: ("scenario", scratch / f"{x}0", more[i])), 3)
 
     def searching(jobs):
-        return lambda _: command("sample", "mali", "--out", scratch / f"on{jobs}", "--jobs", jobs)
+        return lambda i: command(
+            "sample", "mali", "--out", scratch / f"on{jobs}-{i}", "--jobs", jobs, **versions["HEAD"]
+        )
 
-    compare("sample mali:", {"one core": searching(1), "two": searching(2)}, 1)
+    compare("sample mali:", {"one core": searching(1), "two": searching(2)}, int(rounds))
 
 
 if __name__ == "__main__":
