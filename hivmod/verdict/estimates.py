@@ -194,15 +194,13 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
         worst = _named(fit, outside)
         return Check(topic, PROBLEM, f"Most estimates are missed: {worst}. {counted} {advice}")
     # A fit that only limits steer can be so vague that its intervals cover anything.
-    if adrift := [x for x in rows if not x.target.term and _is_adrift(fit, x)]:
-        is_most = len(adrift) > len(rows) / 2
-        if is_most or not far:
-            return Check(
-                topic,
-                PROBLEM if is_most else NOTE,
-                f"{counted} The fit is over {GROSS:g} times off: {_named(fit, adrift)}. Give those "
-                "rows an n, or narrower limits.",
-            )
+    adrift = [x for x in rows if not x.target.term and _is_adrift(fit, x)]
+    unweighted = (
+        f"{counted} The fit is over {GROSS:g} times off: {_named(fit, adrift)}. Give those rows an "
+        "n, or narrower limits."
+    )
+    if len(adrift) > len(rows) / 2:
+        return Check(topic, PROBLEM, unweighted)
     remedy = "a design_effect weakens a survey"
     if "survey_error" not in fit.summary and not any(x.target.is_whole for x in outside):
         remedy += ", and `hivmod fit --survey-error` allows for differences between them all"
@@ -214,7 +212,7 @@ def _fit_to_data(fit: Fitted, rows: list[_Compared]) -> Check:
             "than they claim, or the model cannot follow them. Treat results with care, above "
             f"all for those groups; {remedy}.",
         )
-    return Check(topic, OK, counted)
+    return Check(topic, NOTE, unweighted) if adrift else Check(topic, OK, counted)
 
 
 def _between_surveys(
