@@ -27,12 +27,13 @@ def left_out(name, half, scratch):
     surveys = [x for x in setting.targets if x.term][half::2]
     rows = [replace(x, fitted=False) if x in surveys else x for x in setting.targets]
     (table := scratch / f"{name}-{half}.csv").write_bytes(targets_csv(rows))
-    hivmod.sample(name, run := table.with_suffix(""), targets=table, fits=400)
-    posterior = hivmod.fit(run, method="smc", survey_error=True, effort=0.3, replicates=2, keep=400)
+    hivmod.sample(name, run := table.with_suffix(""), targets=table)
+    posterior = hivmod.fit(run, method="smc", survey_error=True)
     whole = Problem(setting)
     values = whole.fine_values(posterior[whole.prior.names].to_numpy())
     by_measure = dict(zip(whole.readout.measures, values, strict=True))
     fit = Fitted(load_setting(name, table), posterior.attrs, posterior, by_measure)
+    print(name, half, "R-hat", posterior.attrs["r_hat_parameters"], flush=True)
     for x in surveys:
         tails = tails_of(x.term, x.estimate, fit.modelled(x), fit.extra_variance(x))
         yield name, x.indicator, (np.array(tails) @ fit.weights).min() >= 0.05
