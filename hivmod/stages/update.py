@@ -138,7 +138,8 @@ def with_table(before: Setting, table: str) -> Setting:
     if twins := [x for x in setting.targets if surveyed.intersection(x.measures)]:
         raise InputError(
             f"{table}: it is unclear whether {listed([x.place for x in twins])} should replace the "
-            f"run's own or join them. Edit a copy of {before.source.targets.name}, and give that."
+            f"run's own or join them. Edit a copy of {before.source.targets.name}, and give that; "
+            "or, if every row has changed, start a new run with `hivmod run --targets`."
         )
     log.info(
         "%s is added to the run's table: %s.", table, listed([x.label for x in setting.targets])

@@ -110,8 +110,10 @@ def _convergence(summary: Summary) -> Check:
         return Check("Convergence", PROBLEM, f"{subject} has NOT CONVERGED. {why}{rest}".strip())
     if is_well_converged(summary):
         return Check("Convergence", OK, f"{subject} has converged.{agreement}")
-    advice = "Raise --effort." if _largest_r_hat(summary) > GOOD_R_HAT else remedy(summary)
-    return Check("Convergence", NOTE, f"{subject} has nearly converged.{agreement} {advice}")
+    why = f"{agreement} Raise --effort."
+    if _largest_r_hat(summary) <= GOOD_R_HAT:
+        why = f" Its effective sample size is under {GOOD_EFFECTIVE_SIZE}. {remedy(summary)}"
+    return Check("Convergence", NOTE, f"{subject} has nearly converged.{why}")
 
 
 def _largest_r_hat(summary: Summary) -> float:

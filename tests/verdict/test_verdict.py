@@ -166,6 +166,8 @@ def test_a_fit_that_has_not_converged_leads_with_the_cause():
     summary = {"method": "smc", "converged": False, "warnings": ["Too few. Raise --keep."]}
     found = _convergence(summary | {"r_hat_targets": 1.001, "r_hat_parameters": 1.002})
     assert found.finding == "The fit (smc) has NOT CONVERGED. Too few. Raise --keep."
+    summary |= {"converged": True, "r_hat_targets": 1.001, BULK: 250, "draws": 1000, "search": {}}
+    assert "nearly converged. Its effective sample size is under" in _convergence(summary).finding
 
 
 def test_an_unread_column_and_a_fit_adrift_of_unweighted_estimates_reach_the_verdict(sis):
