@@ -71,11 +71,11 @@ def _caution(model: Model, warning: str) -> _Caution | None:
             what=_coverage(model, goal),
         )
         return _Caution(_of_draws(goal), text)
-    if (cap := _NO_USERS.fullmatch(warning)) and cap[2] in model.populations:
+    if cap := _NO_USERS.fullmatch(warning):
         text = _(
             "It asks for {wanted} PrEP users ({who}), but only {given} could take it.",
             wanted=localised(cap[1]),
-            who=translated(model.populations[cap[2]].label),
+            who=_label(model, cap[2]),
             given=localised(cap[3]),
         )
         return _Caution(1 - _count(cap[3]) / max(_count(cap[1]), 1), text)
@@ -84,6 +84,11 @@ def _caution(model: Model, warning: str) -> _Caution | None:
     if re.match(r"(every change|change \d+) \(\w+\) (cannot act here|starts on)", warning):
         return _Caution(0.1, _("Some of what it changes has no effect here."))
     return None
+
+
+def _label(model: Model, group: str) -> str:
+    """Not every risk group is a population, with a label of its own."""
+    return translated(model.populations[group].label) if group in model.populations else group
 
 
 def _count(text: str) -> int:
@@ -96,7 +101,7 @@ def _of_draws(goal: re.Match[str]) -> float:
 
 def _coverage(model: Model, goal: re.Match[str]) -> str:
     what = {"art_coverage": _("ART coverage"), "diagnosis_coverage": _("knowledge of status")}
-    groups = (translated(model.populations[x].label) for x in goal["who"].split("+"))
+    groups = (_label(model, x) for x in goal["who"].split("+"))
     who = [*(groups if goal["who"] != "all" else ()), *filter(None, [goal["ages"]])]
     return what[goal["lever"]] + f" ({', '.join(who)})" * bool(who)
 

@@ -178,3 +178,10 @@ def test_a_scenario_that_asks_only_for_counts_keeps_its_place_by_group(cascade):
     hivmod("scenario", "run", *files)
     assert all(x in brief() for x in ("B (number)</th>", "by group in: C."))
     assert " in all" in Path("run/report/scenarios.svg").read_text("utf-8")
+
+
+def test_a_goal_for_groups_that_are_no_population_is_still_said(setting_named):
+    warning = "art_coverage for fsw+men_low: in 9 of 10 draws coverage would be higher without it."
+    [said] = in_plain(setting_named("dakar").model, [warning], "")
+    assert said.startswith("In 90% of the model's runs")
+    assert "sex workers, men_low)" in said
