@@ -88,7 +88,7 @@ def _shared_sizes(header: Header, rows: Rows) -> Iterator[str]:
 
 def _dittos(header: Header, rows: Rows) -> Iterator[str]:
     """A printed table gives an age or a sex once for several rows, but here a blank means all."""
-    for column in ("age", "sex"):
+    for column in (x for x in ("age", "sex") if x in header.names):
         found, above = [], dict[str, str]()
         for number, cells in rows.items():
             row = dict(zip(header.names, cells, strict=False))

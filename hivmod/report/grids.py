@@ -55,10 +55,9 @@ def by_group(results: Results) -> tuple[Grid | None, list[str]]:
         own = {who: x for who in one.by_population if who != "all" and (x := one.like(first, who))}
         if not own:
             missing.append(letter)
-        elif (unit := next(iter(own.values())).outcome.unit) == first.outcome.unit:
-            columns[letter] = own
-        else:
-            columns[_("{letter} (number)", letter=letter) if unit == "number" else letter] = own
+            continue
+        is_count = next(iter(own.values())).outcome.unit == "number" != first.outcome.unit
+        columns[_("{letter} (number)", letter=letter) if is_count else letter] = own
     groups = list(dict.fromkeys(who for own in columns.values() for who in own))
     is_roomy = len(columns) <= 3
     rows = [

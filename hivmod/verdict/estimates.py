@@ -11,7 +11,7 @@ from hivmod.arrays import Floats
 from hivmod.inputs.targets import term_of_interval
 from hivmod.models.evidence import Target, Term
 from hivmod.verdict.checks import NOTE, OK, PROBLEM, Check, listed
-from hivmod.verdict.fitted import Fitted, value_text
+from hivmod.verdict.fitted import Fitted
 from hivmod.verdict.plausibility import unit_hint
 
 # Of a fit to sound data having any estimate called far off, and of too many lying outside.
@@ -161,13 +161,10 @@ def _counted(rows: list[_Compared], whose: str) -> str:
 
 def _named(fit: Fitted, rows: list[_Compared]) -> str:
     def named(x: _Compared) -> str:
-        observed, median = x.target.estimate or 0.0, fit.median(x.modelled)
+        median = fit.median(x.modelled)
         is_idle = x.target.fitted and not x.target.term
         hint = unit_hint(fit.setting, x.target, median) or "its estimate has no weight" * is_idle
-        texts = (value_text(fit.setting, x.target, value) for value in (observed, median))
-        return "{}: {} observed, {} fitted".format(x.target.place, *texts) + f" ({hint})" * bool(
-            hint
-        )
+        return fit.beside(x.target, median) + f" ({hint})" * bool(hint)
 
     return listed([named(x) for x in rows])
 

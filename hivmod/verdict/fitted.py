@@ -49,6 +49,10 @@ class Fitted:
     def median(self, values: Floats) -> float:
         return float(quantiles(values, self.weights, 0.95)[0])
 
+    def beside(self, target: Target, median: float) -> str:
+        texts = (value_text(self.setting, target, x) for x in (target.estimate or 0.0, median))
+        return "{}: {} observed, {} fitted".format(target.place, *texts)
+
 
 def value_text(setting: Setting, target: Target, value: float) -> str:
     if setting.model.indicators[target.indicator].is_share:

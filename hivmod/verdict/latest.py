@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hivmod.models.abilities import HasReference
 from hivmod.verdict.checks import NOTE, Check, listed
-from hivmod.verdict.fitted import Fitted, value_text
+from hivmod.verdict.fitted import Fitted
 
 TOPIC = "Last year of data"
 _COUNTS = ("plhiv", "infections", "deaths", "art_count")
@@ -28,8 +28,7 @@ def latest(fit: Fitted) -> Iterator[Check]:
     last = (x for x in own if x.last_year == reference.last_data_year)
     counts = (x for x in last if x.indicator in _COUNTS and x.age == setting.model.all_ages)
     if off := [
-        f"{x.place}: {value_text(setting, x, x.estimate)} observed, "
-        f"{value_text(setting, x, median)} fitted"
+        fit.beside(x, median)
         for x in counts
         if x.estimate and abs((median := fit.median(fit.modelled(x))) / x.estimate - 1) > _FAR
     ]:

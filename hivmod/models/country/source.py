@@ -35,11 +35,8 @@ def suitable(spectrum: InputFile, last_data_year: int) -> Estimates:
     """The file's estimates, unless the model cannot stand for its epidemic."""
     file = read_estimates(spectrum)
     require_deaths(file)
-    if (
-        not (first := max(file.years[0] + 10, EARLIEST_DATA_END))
-        <= last_data_year
-        <= file.years[-1]
-    ):
+    first = max(file.years[0] + 10, EARLIEST_DATA_END)
+    if not first <= last_data_year <= file.years[-1]:
         raise InputError(
             f"{file.name}: its data cannot end in {last_data_year}. The model needs data to "
             f"{first} at least, and the file ends in {file.years[-1]}."
