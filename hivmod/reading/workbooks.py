@@ -76,8 +76,8 @@ def _marks(reader: Any, file: InputFile, sheet: str, rows: list[list[str]]) -> d
             found[row, column] = Faulty(f"cell {cell_name((row, column))} holds {fault}")
         elif "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
             found[row, column] = Percentage(rows[row][column])
-        elif "%" in number_format:  # Only a sign after the number, as if typed.
-            found[row, column] = f"{rows[row][column]}%"
+        elif sign := re.search("[%‰]", number_format):  # Only shown after the number, as if typed.
+            found[row, column] = rows[row][column] + sign[0]
     return found
 
 

@@ -528,3 +528,13 @@ def test_a_plans_values_take_their_unit(table, amount, tmp_path):
     write(tmp_path / "plan.csv", table)
     [change] = expanded({"lever": "prep", "to": "plan.csv"}, tmp_path, "").changes
     assert change["to"] == [[2026, amount]]
+
+
+def test_a_number_shown_per_mille_is_not_read_as_a_plain_one():
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.append(["indicator", "population", "year", "upper"])
+    sheet.append(["incidence", "fsw", 2016, 0.04])
+    sheet["D2"].number_format = '0.00" ‰"'
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(InputError, match="give ‰ in a column named unit"):
+        read(buffer.getvalue())
