@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from hivmod.models.abilities import HasReference
+from hivmod.inputs.settings import Setting
+from hivmod.models.abilities import HasReference, Reference
+from hivmod.models.evidence import Target
 from hivmod.verdict.checks import NOTE, Check, listed
 from hivmod.verdict.fitted import Fitted
 
@@ -11,21 +13,32 @@ _COUNTS = ("plhiv", "infections", "deaths", "art_count")
 _FAR = 0.15
 
 
-def latest(fit: Fitted) -> Iterator[Check]:
-    """A miss there may lie inside its row's assumed interval, yet it carries into every count."""
-    setting = fit.setting
+def beyond(setting: Setting) -> Iterator[Check]:
     if not isinstance(setting.model, HasReference):
         return
     reference = setting.model.reference()
-    own = [x for x in setting.targets if x.term and x.source.startswith(reference.name)]
-    if later := [x.place for x in own if x.first_year > reference.last_data_year]:
+    if later := [
+        x.place for x in _own(setting, reference) if x.first_year > reference.last_data_year
+    ]:
         yield Check(
             TOPIC,
             NOTE,
             "These rows are fitted, though they come after data.last_data_year: "
             f"{listed(later, 3)}. To end the fit earlier, run `hivmod init` with --last-data-year.",
         )
-    last = (x for x in own if x.last_year == reference.last_data_year)
+
+
+def _own(setting: Setting, reference: Reference) -> list[Target]:
+    return [x for x in setting.targets if x.term and x.source.startswith(reference.name)]
+
+
+def latest(fit: Fitted) -> Iterator[Check]:
+    """A miss there may lie inside its row's assumed interval, yet it carries into every count."""
+    setting = fit.setting
+    if not isinstance(setting.model, HasReference):
+        return
+    reference = setting.model.reference()
+    last = (x for x in _own(setting, reference) if x.last_year == reference.last_data_year)
     counts = (x for x in last if x.indicator in _COUNTS and x.age == setting.model.all_ages)
     if off := [
         fit.beside(x, median)

@@ -9,7 +9,7 @@ from hivmod.verdict.checks import OK, PROBLEM, Check, Verdict
 from hivmod.verdict.computation import computation
 from hivmod.verdict.estimates import estimates
 from hivmod.verdict.fitted import Fitted
-from hivmod.verdict.latest import latest
+from hivmod.verdict.latest import beyond, latest
 
 
 def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
@@ -17,6 +17,7 @@ def judge(fit: Fitted, options: dict[str, object]) -> Verdict:
     kept = summary["draws"] if options["keep"] else None
     of_data = [
         *estimates(fit),
+        *beyond(setting),
         *latest(fit),
         *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
         *ignored.by_update(summary.get("update", {})),
@@ -59,6 +60,7 @@ def forewarnings(setting: Setting, fits: int | None = None) -> list[str]:
     found = [
         *ignored.by_method(setting, setting.fit.method, setting.fit.keep, fits),
         *rows.doubtful(setting),
+        *beyond(setting),
         *limits.placeholders(setting),
         *(check for check in _own(setting) if check.grade != OK),
     ]

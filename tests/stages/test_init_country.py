@@ -9,7 +9,7 @@ import invented_country
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_json, hivmod, refusal, write
+from helpers import as_json, edit, hivmod, refusal, write
 
 from hivmod.inputs.settings import load_setting
 from hivmod.verdict.fitted import Fitted
@@ -66,6 +66,13 @@ def test_nothing_after_a_chosen_year_is_fitted():
     assert max(x.last_year for x in setting.targets if x.fitted) == 2018
     assert setting.model.data.suppression.women.root[-1][0] == 2018.5
     assert targets()["prevalence fsw 15-49 2018"].source.startswith("Regression")
+
+
+def test_rows_after_a_last_year_that_was_lowered_by_hand_are_named_before_the_fit():
+    spectrum()
+    hivmod(*INIT)
+    edit("x/setting.toml", "last_data_year = 2024", "last_data_year = 2020")
+    assert "come after data.last_data_year" in " ".join(forewarnings(load_setting("x")))
 
 
 def test_a_file_saved_long_after_its_data_is_doubted():
