@@ -38,6 +38,7 @@ STORED = (
     "inputs/combining.py",
     "inputs/costs.py",
     "inputs/programmes.py",
+    "inputs/remarks.py",
     "inputs/scenario_results.py",
     "reading/dates.py",
     "reading/doubts.py",

@@ -56,23 +56,34 @@ def read_values(row: Row, indicator: Indicator) -> dict[str, float | None]:
 
 
 def unit_from(row: Row) -> Literal["row", "header", None]:
-    is_marked = any(_is_percentage(row.text(column)) for column in MEASURED)
+    is_marked = any(is_percentage(row.text(column)) for column in MEASURED)
     if is_marked or row.text("unit") or row.text("positives"):
         return "row"
     return "header" if row.table.header.units else None
 
 
-def _is_percentage(cell: str) -> bool:
+def row_unit(row: Row) -> Unit | None:
+    """That of its estimate, or else of its limits."""
+    column = next((x for x in MEASURED if row.text(x)), "estimate")
+    if is_percentage(row.text(column)):
+        return PER_CENT
+    if "million" in row.text(column):
+        return parse_unit("millions")
+    units = row.table.header.units
+    return parse_unit(row.text("unit")) or units.get(column) or units.get("estimate")
+
+
+def is_percentage(cell: str) -> bool:
     return isinstance(cell, Percentage) or "%" in cell
 
 
 def _check_signs(row: Row, values: dict[str, float | None]) -> None:
     """A bound with no % sign is a proportion, though its estimate has one."""
     estimate = values["estimate"]
-    if estimate is None or not _is_percentage(row.text("estimate")):
+    if estimate is None or not is_percentage(row.text("estimate")):
         return
     for name in VALUES[1:]:
-        is_bare = row.text(name) and not _is_percentage(row.text(name))
+        is_bare = row.text(name) and not is_percentage(row.text(name))
         if is_bare and 10 * estimate < (value := values[name] or 0) < 1:
             row.table.warnings.append(
                 f"{row.where}: {name} has no % sign, so is read as {100 * value:g}%, though the "
@@ -84,6 +95,19 @@ def _parts(row: Row, column: str) -> Iterator[tuple[str, _Printed]]:
     """The numbers in a cell, each under the name of the value that it gives."""
     if not (cell := row.text(column)):
         return
+    if counts := re.search(r"(\d+) ?/ ?(\d+)\)?$", cell):
+        raise row.error(
+            column,
+            f"{cell[:60]!r} holds a fraction. If it counts people, give {counts[1]} in a column "
+            f"named positives and {counts[2]} in one named n. If it is a rate, use a column named "
+            "unit.",
+        )
+    if re.search(r"±|\+/-", cell):
+        raise row.error(
+            column,
+            f"± in {cell[:60]!r} may be a standard error or half an interval. Give the estimate "
+            "alone, and the ends of its 95% interval as ci_low and ci_high.",
+        )
     texts = {column: cell}
     if column == "ci":
         inner = re.fullmatch(_BRACKETED, cell, re.IGNORECASE)
@@ -96,7 +120,7 @@ def _parts(row: Row, column: str) -> Iterator[tuple[str, _Printed]]:
             f"{row.where}: {cell} is read as {few[1]}; DHS brackets estimates from under 50 people."
         )
     # One sign serves the whole of "12.3% (10.1-14.5)".
-    sign = "%" * (len(texts) > 1 and ("%" in cell or _is_percentage(row.text("estimate"))))
+    sign = "%" * (len(texts) > 1 and ("%" in cell or is_percentage(row.text("estimate"))))
     for name, text in texts.items():
         yield name, _Printed(text + sign if sign and "%" not in text else text, column)
 
@@ -154,7 +178,7 @@ def _number(
         # Mending only the one number that is above 1 would leave the others misread.
         others = [x for x in MEASURED if x != column and row.text(x)]
         is_alone = text == row.text(column) and (column == "estimate" or not others)
-        if 1 < value <= 100 and not (is_alone or unit or _is_percentage(text)):
+        if 1 < value <= 100 and not (is_alone or unit or is_percentage(text)):
             raise row.error(
                 column,
                 f"{text} is not a proportion (0 to 1). If the row is in per cent, write % after "

@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hivmod.errors import InputError
+from hivmod.inputs import remarks
 from hivmod.inputs.estimates import MEASURED, VALUES, read_values, unit_from
 from hivmod.models.contract import Model
 from hivmod.models.evidence import Target, Term
 from hivmod.reading.files import InputFile
-from hivmod.reading.spans import parse_band, parse_years
+from hivmod.reading.spans import ages_in, parse_band, parse_years
 from hivmod.reading.tables import Row, Table, read_table
-from hivmod.reading.vocabulary import key
+from hivmod.reading.vocabulary import key, meant
 
 MOST_TARGETS = 5_000
 
@@ -53,16 +54,18 @@ def read_targets(file: InputFile, model: Model, years: range) -> Read:
     if len(table.rows) > MOST_TARGETS:
         raise InputError(f"{file.name}: over the limit of {MOST_TARGETS:,} targets.")
     targets: dict[Target, Target] = {}
-    found = []
+    read = []
     for row in table.rows:
         if _is_withheld(row):
             table.warnings.append(f"{row.where}: its estimate is missing, so it is left out.")
             continue
         with table.collecting():
-            found.append(target := _target(row, model, years))
+            read.append((row, target := _target(row, model, years)))
             table.warnings.extend(_doubts(row, target))
             if (twin := targets.setdefault(target, target)) is not target:
                 table.warnings.append(f"{row.where}: repeats row {twin.row}; both count.")
+    table.doubt(remarks.doubts(read, model))
+    found = [target for _, target in read]
     if table.problems and table.header.unread and not table.columns & {"estimate", "positives"}:
         table.problems.insert(
             0,
@@ -148,6 +151,17 @@ def _population(row: Row, model: Model) -> str:
     """The model's name for those of the row's population who are of its sex."""
     known = model.populations
     sex = row.choice("sex", ("all", "women", "men"), default="all")
+    if (cell := row.text("population")) and not meant(cell, known):
+        if ages := ages_in(cell):
+            raise row.error("population", f"give {ages[0]} in a column named age, not here.")
+        if len(parts := re.split(r"[+&/,;]| and | et ", cell)) > 1 and all(
+            meant(x, known) for x in parts
+        ):
+            raise row.error(
+                "population",
+                f"{cell[:60]!r} names several. Give each its own row, or choose one of: "
+                f"{', '.join(known)}.",
+            )
     named = row.choice("population", list(known), default="all" if row.text("sex") else None)
     if sex == "all":
         return named

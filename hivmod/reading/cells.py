@@ -40,6 +40,7 @@ class Grid:
     marks: Callable[[], Mapping[Place, str]] | None = None
     # Finds the rows that a sheet hides, filters out or strikes through.
     set_aside: Callable[[], Collection[int]] = tuple
+    comments: Callable[[], Collection[tuple[Place, str]]] = tuple
     delimiter: str | None = None
 
 

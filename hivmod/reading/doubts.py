@@ -1,7 +1,7 @@
 """Where a table may be read otherwise than its author sees it. Each doubt is a whole sentence."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -19,16 +19,18 @@ _MEANING = re.compile(
     r"[%‰]|000|thousand|milli|per_?cent|pour_?cent|(per|pour)_1|(?<!\d)\d\d(_(to_|a_)?\d\d(?!\d)|\+)"
     r"|(?<![a-z])((wo)?men|(fe)?males?|femmes|hommes)(?![a-z])"
 )
+_MOST_TITLES = 5
 _LABELS = ("population", "sex", "age", "year")
 
 
 def doubts(header: Header, rows: Rows) -> Iterator[str]:
-    for kind in (_unread_columns, _titles, _split_numbers, _unseen_rows, _shared_sizes, _dittos):
+    kinds = (_unread_columns, _titles, _split_numbers, _unseen_rows, _comments, _shared_sizes)
+    for kind in (*kinds, _dittos):
         yield from kind(header, rows)
 
 
-def _listed(numbers: list[int]) -> str:
-    return ", ".join(map(str, numbers[:10])) + ", …" * (len(numbers) > 10)
+def _listed(places: Sequence[int | str]) -> str:
+    return ", ".join(map(str, places[:10])) + ", …" * (len(places) > 10)
 
 
 def _unread_columns(header: Header, rows: Rows) -> Iterator[str]:
@@ -44,9 +46,14 @@ def _unread_columns(header: Header, rows: Rows) -> Iterator[str]:
 
 
 def _titles(header: Header, rows: Rows) -> Iterator[str]:
-    for cells in header.grid.rows[: header.position]:
-        if (text := " ".join(filter(None, cells))) and _MEANING.search(key(text)):
-            yield f"No unit, age or sex is taken from the title {text[:80]!r}."
+    """A sheet's name, a heading between rows and a footnote can each do a title's work."""
+    grid = header.grid
+    others = (x for i, x in enumerate(grid.rows, 1) if i not in rows and x != header.cells)
+    texts = [grid.sheet or "", *(" ".join(filter(None, cells)) for cells in others)]
+    # A row that is commented out is data, not a title.
+    titles = [x for x in texts if _MEANING.search(key(x)) and not re.match(r"#.* \d{4} .*\d", x)]
+    for text in titles[:_MOST_TITLES]:
+        yield f"No unit, age or sex is taken from the title {text[:80]!r}."
 
 
 def _split_numbers(header: Header, rows: Rows) -> Iterator[str]:
@@ -77,6 +84,11 @@ def _split_numbers(header: Header, rows: Rows) -> Iterator[str]:
 def _unseen_rows(header: Header, rows: Rows) -> Iterator[str]:
     if found := sorted(rows.keys() & {index + 1 for index in header.grid.set_aside()}):
         yield f"Rows that are hidden or struck through are read too: {_listed(found)}."
+
+
+def _comments(header: Header, rows: Rows) -> Iterator[str]:
+    if found := [f"{cell_name(place)} ({text[:40]!r})" for place, text in header.grid.comments()]:
+        yield f"Comments on cells are not read: {_listed(found)}."
 
 
 def _shared_sizes(header: Header, rows: Rows) -> Iterator[str]:

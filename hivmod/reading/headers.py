@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hivmod.reading.cells import Grid
-from hivmod.reading.units import Unit, split_header
+from hivmod.reading.units import Unit, parse_unit, split_header
 from hivmod.reading.vocabulary import column_meant, key
 
 # A title and notes may stand above the header.
@@ -85,6 +85,13 @@ def _other_name(cell: str, own: Mapping[str, str], wanted: Columns) -> tuple[str
     # "Age (years)" is an age, but "n (%)" is no sample size.
     name = None if re.search(r"(?<!95)(?<!95 )[%‰]", cell) else column_meant(cell)
     return (name if name in wanted.names else ""), None
+
+
+def is_heading(cells: Sequence[str]) -> bool:
+    """Whether most of a row's cells name a column or a unit, and none is a number."""
+    filled = [(split_header(x) or (x,))[0] for x in cells if x]
+    named = sum(bool(column_meant(x) or parse_unit(x.strip("()"))) for x in filled)
+    return 2 * named > len(filled) and not any(re.fullmatch(r"[\d .,%-]*\d ?%?", x) for x in filled)
 
 
 def header_problems(header: Header, wanted: Columns) -> Iterator[str]:

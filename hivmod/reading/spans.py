@@ -9,6 +9,11 @@ from hivmod.reading.vocabulary import key, meant
 # A model's last age group has no upper end if it reaches this age.
 _OPEN_ENDED = 80
 _SURVEY = r"(?:dhs|eds|ais|eis|mics|[a-z]*phia|ibbs|bbs)"
+_AGES_IN_PROSE = re.compile(
+    r"(?<![\d.,/-])(?<!p\. )(?:1[58]|[2-6][05]|1\d)-[1-8]\d(?![\d%-]|[.,]\d| %)"
+    r"|(?<![\d.,])[1-6]\d ?(?:\+|(?:ans |years )?(?:and|or|et|ou) (?:over|older|above|plus))"
+    r"|(?:\bunder|\bover|\bmoins de|\bplus de|[<>≥≤]=?) ?[1-6]\d(?=s| ?y| ans|$)"
+)
 
 
 def tidy_span(text: str) -> str:
@@ -59,6 +64,11 @@ def parse_band(text: str, bands: Sequence[str]) -> str:
             f"{', '.join(bands)}."
         )
     return nearest
+
+
+def ages_in(text: str) -> list[str]:
+    """The parts of free text that look like ages."""
+    return _AGES_IN_PROSE.findall(tidy_span(text))
 
 
 def _ages(text: str) -> tuple[int, int] | None:

@@ -1,7 +1,7 @@
 """The one reader of users' tables: finds the header, and gives cells by column name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +12,7 @@ from hivmod.reading.cells import Exact, Faulty, Percentage, cell_name
 from hivmod.reading.doubts import doubts
 from hivmod.reading.files import InputFile
 from hivmod.reading.grids import grids
-from hivmod.reading.headers import Columns, Header, find_header, header_problems
+from hivmod.reading.headers import Columns, Header, find_header, header_problems, is_heading
 from hivmod.reading.numbers import decimal_marks, is_missing, parse_number
 from hivmod.reading.units import parse_unit, split_header
 from hivmod.reading.vocabulary import column_meant, meant
@@ -45,9 +45,24 @@ class Table:
         except InputError as error:
             self.problems.extend(error.problems)
 
+    def doubt(self, sentences: Iterable[str]) -> None:
+        for sentence in sentences:
+            self.doubts.append(sentence)
+            self.warnings.append(f"{self.name}: {sentence}")
+
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*dict.fromkeys(self.problems))
+            raise InputError(*(self._further_headers() or dict.fromkeys(self.problems)))
+
+    def _further_headers(self) -> list[str]:
+        """One would explain its own row's problems, and perhaps those of all the rows below."""
+        return [
+            f"{row.where}: looks like a header, as row {self.header.position + 1} is. Keep one "
+            "header, in one row, as in 'Estimate (%)' or 'Lower 95% CI'."
+            for row in self.rows
+            if is_heading(self.header.grid.rows[row.position - 1])
+            and any(x.startswith((f"{row.where},", f"{row.where}:")) for x in self.problems)
+        ]
 
 
 @dataclass(frozen=True)
@@ -140,8 +155,7 @@ def read_table(
     if not file.literal:
         _check_row_above(table, measured)
     _fill(table, cells := _with_marks(table, file))
-    table.doubts += doubts(header, {x.position: cells[x.position - 1] for x in table.rows})
-    table.warnings += [f"{file.name}: {doubt}" for doubt in table.doubts]
+    table.doubt(doubts(header, {x.position: cells[x.position - 1] for x in table.rows}))
     if not table.rows and not may_be_empty:
         table.problems.append(f"{file.name}: there are no rows under the header.")
         table.raise_problems()

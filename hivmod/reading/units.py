@@ -33,6 +33,12 @@ _NAMED = {
     r"thousands?|milliers?|'?000s?|x ?1[ ,.]?000|1[ ,.]?000s": Unit(3, "count"),
     r"millions?": Unit(6, "count"),
 }
+# After a number, as in "95% CI" or "2 million", these are no column's unit.
+_IN_PROSE = re.compile(
+    r"(?<![\d.])(?<![\d.] )(?:[%‰]|\b(?:per ?cent(?:age)?(?!(?:age)? point)|pour ?cent(?:age)?"
+    r"|pct|thousands|milliers|millions|proportion)\b|x ?1[ ,.]?000\b)"
+    r"|(?:\bper|\bpour|(?<!\d)/) ?(?:1(?:[ ,.]?0)+0(?!\d)|mille|thousand)"
+)
 
 
 @lru_cache(4096)
@@ -46,6 +52,11 @@ def parse_unit(text: str) -> Unit | None:
         zeros = 2 if match[1] == "%" else (match[2] or "").count("0")
         return Unit(-zeros, "ratio", bool(re.search(rf"\b{_TIME}\b", match[3])))
     return None
+
+
+def units_in(text: str) -> list[Unit]:
+    """Those that free text seems to give."""
+    return list(filter(None, map(parse_unit, _IN_PROSE.findall(key(text).replace("_", " ")))))
 
 
 def split_header(header: str) -> tuple[str, Unit] | None:

@@ -89,6 +89,12 @@ def meant(text: str, valid: Iterable[str]) -> str | None:
     return next(spelt, None) or next((name for name in names if _words(name) in same), None)
 
 
+def sexes_in(text: str) -> set[str]:
+    """Those that free text names. A single letter may be anything."""
+    words = _words(text).split()
+    return {sex for x in words if len(x) > 1 and (sex := meant(x, ("women", "men")))}
+
+
 def column_meant(header: str) -> str | None:
     """The column that a header is another name for."""
     if (words := _words(header)) in _COLUMNS:

@@ -35,10 +35,12 @@ def sheets(file: InputFile) -> Iterator[Grid]:
             if is_xlsx or is_xls:
                 marks = _xlsx_marks if is_xlsx else _xls_marks
                 aside = _xlsx_set_aside if is_xlsx else _xls_set_aside
+                comments = _xlsx_comments if is_xlsx else _xls_comments
                 grid = replace(
                     grid,
                     marks=partial(_marks, marks, file, name, rows),
                     set_aside=partial(_read, aside, file, name),
+                    comments=partial(_read, comments, file, name),
                 )
             yield grid
     except CalamineError as error:
@@ -120,6 +122,15 @@ def _xlsx_set_aside(file: InputFile, sheet: str) -> Iterator[int]:
                 yield index
 
 
+def _xlsx_comments(file: InputFile, sheet: str) -> Iterator[tuple[Place, str]]:
+    import openpyxl
+
+    if any("comment" in x.lower() for x in file.archive().namelist()):
+        for cells in openpyxl.load_workbook(io.BytesIO(file.content))[sheet].iter_rows():
+            for x in (x for x in cells if x.comment):
+                yield (x.row - 1, x.column - 1), " ".join(x.comment.text.split())
+
+
 def _xls_book(file: InputFile) -> Any:
     import xlrd
 
@@ -135,6 +146,11 @@ def _xls_set_aside(file: InputFile, sheet: str) -> Iterator[int]:
         styles = (book.xf_list[x.xf_index] for x in cells if x.value != "")
         if any(book.font_list[x.font_index].struck_out for x in styles):
             yield index
+
+
+def _xls_comments(file: InputFile, sheet: str) -> Iterator[tuple[Place, str]]:
+    for place, note in _xls_book(file).sheet_by_name(sheet).cell_note_map.items():
+        yield place, " ".join(note.text.split())
 
 
 def _xls_marks(file: InputFile, sheet: str) -> Iterator[tuple[Place, str, str]]:

@@ -538,3 +538,83 @@ def test_a_number_shown_per_mille_is_not_read_as_a_plain_one():
     book.save(buffer := io.BytesIO())
     with pytest.raises(InputError, match="give ‰ in a column named unit"):
         read(buffer.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("cells", "text", "column"),
+    [
+        ("prevalence,clients,,0.15", "in %", "unit"),
+        ("prevalence,clients,,0.15", "Valeur en pourcentage", "unit"),
+        ("incidence,fsw,,0.4", "rate per 1,000 PY", "unit"),
+        ("incidence,fsw,,0.4%", "pour 1000", "unit"),
+        ("plhiv,all,,110", "UNAIDS (thousands)", "unit"),
+        ("prevalence,fsw,,0.15", "ages 18-24 only", "age"),
+        ("prevalence,fsw,,0.15", "EDS 2012-13, 15 à 49 ans", "age"),
+        ("prevalence,msm,,0.15", "under 25s", "age"),
+        ("prevalence,all,,0.015", "Femmes enceintes", "sex"),
+        ("prevalence,fsw,,0.15", "Poor sample: do not use", "role"),
+        ("prevalence,fsw,,0.15%", "in %", None),
+        ("prevalence,fsw,,0.15", "95% CI not given; 12 % refused", None),
+        ("prevalence,fsw,,0.15", "DHS 2012-13, pp. 20-25", None),
+        ("prevalence,fsw,,0.15", "Ages 15-59", None),
+        ("prevalence,fsw,15-24,0.15", "Ages 18-24", None),
+        ("prevalence,all,,0.015", "Women and men", None),
+        ("plhiv,all,,110000", "of 20 million people, or 0.6%", None),
+    ],
+)
+@pytest.mark.parametrize("where", ["note", "source"])
+def test_free_text_that_speaks_for_a_column_is_named(cells, text, column, where):
+    table = f'indicator,population,age,upper,year,{where}\n{cells},2016,"{{}}"'
+    found, said = read(table.format(text))
+    assert found == read(table.format(""))[0]
+    assert (f"column {column}: 2 ('{text}')" in said) if column else not said
+
+
+def test_a_bare_estimate_among_per_cent_signs_is_named():
+    def said(*estimates):
+        rows = (f"\nprevalence,fsw,{2010 + i},{x},600" for i, x in enumerate(estimates))
+        return read("indicator,population,year,estimate,n" + "".join(rows))[1]
+
+    assert "read as proportions: 3 (15%)" in said("12%", "0.15", "14%")
+    assert not said("12%", "0.15", "0.14")
+
+
+@pytest.mark.parametrize(
+    "name", ["cote-divoire", "cote-divoire-2017", "dakar", "yaounde", "senegal"]
+)
+def test_the_papers_notes_raise_no_doubt(name):
+    assert load_setting(name).doubts == []
+
+
+def test_a_sheets_name_a_footnote_and_a_comment_are_named():
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.title = "Femmes"
+    for row in (["a", "b"], [1, 2], ["Note: values in %"]):
+        sheet.append(row)
+    sheet["B2"].comment = openpyxl.comments.Comment("per 1000", "")
+    book.save(buffer := io.BytesIO())
+    assert read_table(InputFile("t.xlsx", buffer.getvalue()), ["a", "b"]).doubts == [
+        "No unit, age or sex is taken from the title 'Femmes'.",
+        "No unit, age or sex is taken from the title 'Note: values in %'.",
+        "Comments on cells are not read: B2 ('per 1000').",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (
+            ",,,,inf,sup\nprevalence,fsw,2018,12%,10%,14%",
+            "^t.csv, row 2: looks like a header[^\n]*$",
+        ),
+        ("Indicateur,Groupe,Année,Valeur (%),n", "row 2: looks like a header"),
+        ("prevalence,Women 15-24,2018,1%", "give 15-24 in a column named age"),
+        ("prevalence,fsw+msm,2018,1%", "names several"),
+        ("prevalence,fsw,2018,48/400", "48 in a column named positives and 400"),
+        ("prevalence,fsw,2018,18.5% (124/672)", "124 in a column named positives and 672"),
+        ("prevalence,fsw,2018,12% ± 2%", "standard error or half an interval"),
+    ],
+)
+def test_an_error_names_its_cause(rows, message):
+    with pytest.raises(InputError, match=message):
+        read(f"indicator,population,year,estimate,IC 95%,\n{rows}")

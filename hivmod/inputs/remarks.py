@@ -1,0 +1,84 @@
+"""What a row's free text, or its neighbours, say against the way that it is read."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from hivmod.inputs.estimates import is_percentage, row_unit
+from hivmod.models.contract import Model
+from hivmod.models.evidence import Target
+from hivmod.reading.headers import FREE_TEXT
+from hivmod.reading.spans import ages_in, parse_band
+from hivmod.reading.tables import Row
+from hivmod.reading.units import units_in
+from hivmod.reading.vocabulary import key, sexes_in
+
+_LEAVE_OUT = re.compile(
+    r"(?<![a-z])((do_not|don.t)_(use|fit)|not_to_be_(used|fitted)|ne_pas_utiliser|a_exclure)"
+    r"|^(excluded?|ignored?|ignorer|exclure|exclu)(?![a-z_])"
+    r"|^(for_)?(check|comparison|validation)_only"
+)
+_DESIGN_EFFECT = re.compile(r"(deff|design_effect|effet_de_(plan|sondage))[_=:]*\d")
+_MOST_NAMED = 5
+
+
+def doubts(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]:
+    """Each is a whole sentence. Free text never changes a reading, since it may mean anything."""
+    rows: dict[str, list[str]] = {}
+    for row, target in read:
+        for text in filter(None, map(row.text, FREE_TEXT)):
+            for column in _unheeded(text, row, target, model):
+                rows.setdefault(column, []).append(f"{row.position} ({text[:40]!r})")
+    for column, found in rows.items():
+        yield (
+            f"A note or source changes nothing; if these rows need it, fill in the column "
+            f"{column}: {_listed(found)}."
+        )
+    yield from _unsigned(read, model)
+
+
+def _listed(rows: list[str]) -> str:
+    return ", ".join(rows[:_MOST_NAMED]) + ", …" * (len(rows) > _MOST_NAMED)
+
+
+def _unheeded(text: str, row: Row, target: Target, model: Model) -> Iterator[str]:
+    """The columns that the text seems to speak for, and that say otherwise."""
+    kind = "ratio" if model.indicators[target.indicator].denominator else "count"
+    powers = {x.power for x in units_in(text) if x.of == kind}
+    unit = row_unit(row)
+    if powers and (unit.power if unit else 0) not in powers and not row.text("positives"):
+        yield "unit"
+    ages = ages_in(text)
+    if ages and target.age and not row.text("age") and not any(_is(x, target.age) for x in ages):
+        yield "age"
+    if target.population == "all" and len(sexes_in(text)) == 1:
+        yield "sex"
+    if target.fitted and _LEAVE_OUT.search(key(text)):
+        yield "role"
+    if row.text("n") and not row.text("design_effect") and _DESIGN_EFFECT.search(key(text)):
+        yield "design_effect"
+
+
+def _is(text: str, band: str) -> bool:
+    try:
+        return bool(parse_band(text, [band]))
+    except ValueError:
+        return False
+
+
+def _unsigned(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]:
+    """Among per cent signs, a bare 0.15 may have lost its own. Among proportions it has not."""
+    shares = [
+        (row, x.estimate)
+        for row, x in read
+        if x.estimate and row.text("estimate") and model.indicators[x.indicator].denominator
+    ]
+    bare = [
+        f"{row.position} ({100 * estimate:g}%)"
+        for row, estimate in shares
+        if not row_unit(row) and not row.text("positives")
+    ]
+    if 0 < len(bare) <= sum(is_percentage(row.text("estimate")) for row, _ in shares):
+        yield (
+            "Unlike others, these rows' estimates have no % sign, so are read as proportions: "
+            f"{_listed(bare)}."
+        )
