@@ -110,7 +110,8 @@ def _flattened(path: Path, model: str, within: tuple[Path, ...], read: _Read) ->
         del document["comparator"]
         if comparator != BASELINE:
             name, part = other(comparator, "comparator")
-            document["comparator"] = {"name": name, "change": part["change"]}
+            titled = {"title": part["title"]} if "title" in part else {}
+            document["comparator"] = {"name": name, **titled, "change": part["change"]}
             sweep = part["sweep"] | sweep
     return document | {"sweep": sweep, "change": changes}
 

@@ -38,6 +38,7 @@ MOST_VARIANTS = 500
 
 class _Comparator(Section):
     name: str
+    title: str = ""
     change: list[Document]
 
 
@@ -69,8 +70,15 @@ class Scenario:
     health: Health | None
     # Whether the file chose those populations, so that they are all printed.
     names_populations: bool = False
+    comparator_title: str = ""
     # Of where it may not do what was meant.
     warnings: tuple[str, ...] = ()
+
+    @property
+    def details(self) -> dict[str, str]:
+        """As run.json holds them."""
+        titled = {"comparator_title": self.comparator_title} if self.comparator_title else {}
+        return {"variant": self.variant, "comparator": self.comparator, **titled}
 
 
 def own_warnings(scenarios: Sequence[Scenario]) -> list[str]:
@@ -212,6 +220,7 @@ def _scenario(
         changes=changes,
         comparator=written.comparator.name if written.comparator else BASELINE,
         comparator_changes=other,
+        comparator_title=written.comparator.title if written.comparator else "",
         periods=periods,
         outcomes=chosen,
         populations=tuple(dict.fromkeys(populations)),

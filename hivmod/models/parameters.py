@@ -64,4 +64,4 @@ def date(name: str, meaning: str) -> Parameter:
 
 
 def percentile(name: str, curve: str) -> Parameter:
-    return Parameter(name, f"Level of {curve}, within its ranges", "0 low to 1 high", high=1)
+    return Parameter(name, f"Level of {curve}", "0 low to 1 high", high=1)

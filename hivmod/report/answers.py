@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -12,8 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from hivmod.errors import InputError
-from hivmod.inputs.scenario_files import BASELINE, read_scenario
+from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import Outcome, outcomes
 from hivmod.report.language import _, translated, translated_list
@@ -31,6 +29,8 @@ T = TypeVar("T")
 NO_POSTERIOR = ("best fits", "all fits", "some fits")
 # In people, per cent or points: a smaller difference is the arithmetic's.
 _NOISE = 1e-4
+# In per cent: a smaller change is shown as none.
+_SLIGHT = 0.005
 _LONGEST_TITLE = 110
 
 
@@ -70,6 +70,9 @@ class Effect(NamedTuple):
     def _is_percent(self) -> bool:
         return self.outcome.unit in ("%", "proportion")
 
+    def _is_slight(self, value: float) -> bool:
+        return self.is_change and self._is_percent and abs(value) < _SLIGHT
+
     @property
     def label(self) -> str:
         if not self.is_change:
@@ -80,9 +83,9 @@ class Effect(NamedTuple):
 
     def texts(self, signed: bool = True) -> list[str]:
         """Median, low and high. Without signs, the ends run from the nearer to the farther."""
-        values = [self.median, self.low, self.high]
+        values = [0.0 if self._is_slight(x) else x for x in (self.median, self.low, self.high)]
         if not signed:
-            values = [abs(self.median), *sorted(map(abs, values[1:]))]
+            values = [abs(values[0]), *sorted(map(abs, values[1:]))]
         return [
             "+" * (signed and self.is_change and value > 1e-9)
             + with_minus(_("{number}%", number=text) if self._is_percent else text)
@@ -101,6 +104,8 @@ class Effect(NamedTuple):
         what, (_median, low, high) = harms()[self.outcome.indicator], self.texts()
         if max(-self.low, self.high) < 1e-9:
             return _("{what} do not change", what=what)
+        if self._is_slight(max(-self.low, self.high)):
+            return _("{what} hardly change", what=what)
         if self.low < 0 < self.high:
             return _(
                 "{what} may rise or fall (likely {low} to {high})", what=what, low=low, high=high
@@ -174,12 +179,7 @@ class Answer:
         """Empty for the baseline."""
         if (name := self.details["comparator"]) == BASELINE:
             return ""
-        # Only a bundled scenario's comparator is sure to be the bundled one of that name.
-        with suppress(InputError, KeyError):
-            own, other = (read_scenario(x, self.setting.model_name) for x in (self.file, name))
-            if own.document["title"] == self.entry["title"]:
-                name = _(other.document["title"])
-        return _("Compared with: {name}", name=name)
+        return _("Compared with: {name}", name=_(self.details.get("comparator_title", name)))
 
     @cached_property
     def by_population(self) -> dict[str, list[Effect]]:

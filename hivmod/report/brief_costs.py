@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from hivmod.inputs.scenario_files import BASELINE
 from hivmod.models.contract import Model
-from hivmod.report import cautions
-from hivmod.report.economic_words import Terms, item_label, names, summary_grid
+from hivmod.report import cautions, economic_words
+from hivmod.report.economic_words import Terms, item_label, names, ratio_text
 from hivmod.report.language import _
 from hivmod.report.results import Economics, Results
 from hivmod.report.wording import Grid, labelled
@@ -23,21 +24,80 @@ def table(results: Results, costs: Economics) -> tuple[Grid, list[str]]:
     shown = summary.assign(letter=summary["scenario"].map(letters)).sort_values(
         ["letter", "frontier"], ascending=[True, False], kind="stable"
     )[:_MOST_ROWS]
-    grid = summary_grid(shown, terms, 2)
+    grid = economic_words.summary_grid(shown, terms, 2)
     grid.header[1] += f" ({terms['currency']})" if terms["currency"] else ""
+    shortfalls = {x: _shortfalls(x, terms, model) for x in shown["scenario"]}
     for row, name in zip(grid.rows, shown["scenario"], strict=True):
-        is_partial = _found(terms, name, _UNPRICED) or _found(terms, name, _UNCOUNTED)
         row[0] = f"{letters[name]}. {row[0]}" if name in letters else row[0]
-        row[-1] += " †" * bool(is_partial)
-    said = [*_comparators(shown, terms, letters), *_omissions(shown, terms, model)]
-    for name in (x for x in shown["scenario"] if x not in letters):
-        file = [x.partition(": ")[2] for x in terms["warnings"] if _is_of_file(x, name)]
-        if plain := cautions.in_plain(model, file, terms["titles"][name][1]):
-            said.append(labelled(f"“{names([name], terms)[0]}”", " ".join(plain)))
+        row[0] += " *" * bool(shortfalls[name])
+        row[1] += " †" * bool(_found(terms, name, _UNPRICED) or _found(terms, name, _UNCOUNTED))
+    _add_other_horizon(grid, shown, costs)
+    said = [
+        *_coverage(results, summary, shown, terms),
+        *_comparators(shown, terms, letters),
+        *economic_words.choice_text(costs.tables["acceptability"], terms, in_full=False),
+        *[_("* It may not do all that it says.")] * any(shortfalls.values()),
+        *(
+            labelled(f"“{names([name], terms)[0]}”", " ".join(plain))
+            for name, plain in shortfalls.items()
+            if plain and name not in letters
+        ),
+        *_omissions(shown, terms),
+    ]
+    return grid, said
+
+
+def unpriced(results: Results, costs: Economics) -> str:
+    """Every item whose use changes at no cost, whether or not another item may cover it."""
+    model = results.setting.served
+    items = (
+        _("{item}, in some groups", item=item_label(item, model))
+        if rest
+        else item_label(item, model)
+        for item, _space, rest in (x.partition(" ") for x in costs.terms["left_out"])
+    )
+    listed = _("; ").join(items)
+    return _("Unpriced: {items}.", items=listed) if listed else ""
+
+
+def _shortfalls(name: str, terms: Terms, model: Model) -> list[str]:
+    own = [x.partition(": ")[2] for x in terms["warnings"] if _is_of_file(x, name)]
+    return cautions.in_plain(model, own, terms["titles"][name][1])
+
+
+def _add_other_horizon(grid: Grid, shown: pd.DataFrame, costs: Economics) -> None:
+    """Costs come early and health late, so the last year counted can move a ratio twentyfold."""
+    table, end = costs.tables["sensitivity"], costs.terms["end"]
+    table = table[table["discount"] == costs.terms["discount"]]
+    other = table["end"].max() if table["end"].max() > end else table["end"].min()
+    if other == end:
+        return
+    ratios = {
+        x.scenario: ratio_text(x, "daly", 2) for x in table[table["end"] == other].itertuples()
+    }
+    grid.header[-1:] = [_("Cost a DALY, to {year}", year=x) for x in (end, other)]
+    for row, name in zip(grid.rows, shown["scenario"], strict=True):
+        row.append(ratios[name])
+
+
+def _coverage(
+    results: Results, summary: pd.DataFrame, shown: pd.DataFrame, terms: Terms
+) -> Iterator[str]:
+    """Which of the answers above the table covers, and over the same years."""
+    costed = set(summary["scenario"])
+    if absent := [letter for letter, x in results.lettered if x.scenario not in costed]:
+        yield _("Not costed: {letters}.", letters=", ".join(absent))
     if len(summary) > len(shown):
         some = _("These are {shown} of the run's {all} scenarios.")
-        said.append(some.format(shown=len(shown), all=len(summary)))
-    return grid, said
+        yield some.format(shown=len(shown), all=len(summary))
+    period = economic_words.period_of(terms)
+    if others := [y for y, x in results.lettered if x.scenario in costed and x.period != period]:
+        yield _(
+            "The table covers {period}, so do not set its costs against the effects given above "
+            "for {letters}.",
+            period=period,
+            letters=", ".join(others),
+        )
 
 
 def _found(terms: Terms, name: str, pattern: str) -> list[str]:
@@ -53,18 +113,12 @@ def _is_of_file(warning: str, name: str) -> bool:
 
 
 def _comparators(shown: pd.DataFrame, terms: Terms, letters: Mapping[str, str]) -> Iterator[str]:
-    for comparator, own in shown.groupby("comparator", sort=False):
+    for comparator, own in shown[shown["comparator"] != BASELINE].groupby("comparator", sort=False):
         against = _("Compared with: {name}", name=names([str(comparator)], terms)[0])
         rows = (letters.get(x) or names([x], terms)[0] for x in own["scenario"])
         yield against + f" ({', '.join(rows)})" * (len(own) < len(shown)) + "."
 
 
-def _omissions(shown: pd.DataFrame, terms: Terms, model: Model) -> Iterator[str]:
-    unpriced, uncounted = (
-        [x for name in shown["scenario"] for x in _found(terms, name, pattern)]
-        for pattern in (_UNPRICED, _UNCOUNTED)
-    )
-    if unpriced or uncounted:
+def _omissions(shown: pd.DataFrame, terms: Terms) -> Iterator[str]:
+    if any(_found(terms, x, y) for x in shown["scenario"] for y in (_UNPRICED, _UNCOUNTED)):
         yield _("† Part of what it changes has no price, so counts as free.")
-    if items := dict.fromkeys(item for text in unpriced for item in text.split(", ")):
-        yield _("Unpriced: {items}.", items=_("; ").join(item_label(x, model) for x in items))

@@ -91,6 +91,16 @@ def _label(model: Model, group: str) -> str:
     return translated(model.populations[group].label) if group in model.populations else group
 
 
+def _fewest_labels(model: Model, groups: list[str]) -> Iterator[str]:
+    """Whole populations, such as all MSM, stand for their parts."""
+    left = set(groups)
+    for name, one in sorted(model.populations.items(), key=lambda x: -len(x[1].groups)):
+        if len(one.groups) > 1 and left >= set(one.groups):
+            left -= set(one.groups)
+            yield _label(model, name)
+    yield from (_label(model, x) for x in groups if x in left)
+
+
 def _count(text: str) -> int:
     return int(text.replace(",", ""))
 
@@ -101,8 +111,8 @@ def _of_draws(goal: re.Match[str]) -> float:
 
 def _coverage(model: Model, goal: re.Match[str]) -> str:
     what = {"art_coverage": _("ART coverage"), "diagnosis_coverage": _("knowledge of status")}
-    groups = (_label(model, x) for x in goal["who"].split("+"))
-    who = [*(groups if goal["who"] != "all" else ()), *filter(None, [goal["ages"]])]
+    groups = _fewest_labels(model, goal["who"].split("+")) if goal["who"] != "all" else ()
+    who = [*groups, *filter(None, [goal["ages"]])]
     return what[goal["lever"]] + f" ({', '.join(who)})" * bool(who)
 
 

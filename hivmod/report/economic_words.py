@@ -67,12 +67,16 @@ def names(scenarios: Iterable[str], terms: Terms) -> list[str]:
     return [_(title) + f" ({translated_list(own)})" * bool(own) for title, own in found]
 
 
+def period_of(terms: Terms) -> str:
+    start, last = float(terms["start"]), terms.get("horizon", terms["end"])
+    return period_label(start, last + 1 - start)
+
+
 def terms_text(terms: Terms) -> Iterator[str]:
     """What any table of money rests on."""
-    start, last = float(terms["start"]), terms.get("horizon", terms["end"])
     yield _(
         "Means over {period}, discounted at {rate} a year.",
-        period=period_label(start, last + 1 - start),
+        period=period_of(terms),
         rate=_rate(terms["discount"]),
     )
     currency = terms["currency"] or _("no stated currency")
@@ -158,18 +162,18 @@ def sensitivity_grids(table: pd.DataFrame, terms: Terms) -> Iterator[Grid]:
         yield Grid([heading, *map(label, own[varied].unique())], rows)
 
 
-def choice_text(acceptability: pd.DataFrame, terms: Terms) -> Iterator[str]:
+def choice_text(acceptability: pd.DataFrame, terms: Terms, in_full: bool = True) -> Iterator[str]:
     is_asked = acceptability["threshold"] == terms["threshold"]
     for x in acceptability[is_asked & acceptability["best"]].itertuples():
-        yield _(
+        best = _(
             "If a DALY is worth {threshold}, “{name}” is the best choice on average, and in "
-            "{share} "
-            "of draws. Perfect information would be worth {value}.",
+            "{share} of draws.",
             threshold=amount(x.threshold),
             name=names([x.scenario], terms)[0],
             share=share(x.acceptability),
-            value=amount(x.evpi),
         )
+        worth = _("Perfect information would be worth {value}.", value=amount(x.evpi))
+        yield f"{best} {worth}" if in_full else best
 
 
 def allocation_grid(allocation: pd.DataFrame, budget: float) -> Grid:

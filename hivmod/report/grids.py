@@ -22,6 +22,10 @@ _TODAY = ("prevalence", "plhiv", "infections", "deaths", "diagnosed", "on_art", 
 _MOST_GROUPS, _MOST_VARIANTS = 6, 40
 
 
+def _unbroken(period: str) -> str:
+    return period.replace("-", "\N{NON-BREAKING HYPHEN}")
+
+
 def side_by_side(results: Results) -> Grid:
     """Every scenario, on the two commonest measures; or on its own, if it has neither."""
     found = [x for scenario in results.scenarios for x in scenario.answers[-_MOST_VARIANTS:]]
@@ -29,7 +33,7 @@ def side_by_side(results: Results) -> Grid:
     rows = [
         [
             " · ".join([one.name, *one.scope]),
-            one.period.replace("-", "\N{NON-BREAKING HYPHEN}"),
+            _unbroken(one.period),
             *(str(x or "") for x in effects),
             "" if any(effects) or not one.main else f"{one.main[0].label} {one.main[0]}",
         ]
@@ -57,7 +61,8 @@ def by_group(results: Results) -> tuple[Grid | None, list[str]]:
             missing.append(letter)
             continue
         is_count = next(iter(own.values())).outcome.unit == "number" != first.outcome.unit
-        columns[_("{letter} (number)", letter=letter) if is_count else letter] = own
+        name = _("{letter} (number)", letter=letter) if is_count else letter
+        columns[f"{name}\n{_unbroken(one.period)}"] = own
     groups = list(dict.fromkeys(who for own in columns.values() for who in own))
     is_roomy = len(columns) <= 3
     rows = [

@@ -8,6 +8,7 @@ import jinja2
 import pandas as pd
 
 from hivmod.report import (
+    assumptions,
     beside,
     brief_costs,
     cautions,
@@ -108,7 +109,7 @@ def render(
         environment.globals |= {
             "_": _,
             **{"grids": grids, "money": economic_words, "words": wording, "caveats": caveats},
-            **{"cautions": cautions, "brief_costs": brief_costs},
+            **{"cautions": cautions, "brief_costs": brief_costs, "assumptions": assumptions},
             "results": results,
             "setting": results.setting,
             "verdict": Verdict.of(results.record),

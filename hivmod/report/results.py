@@ -15,7 +15,7 @@ from hivmod.calibration.priors import JointPrior
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior, Reference
 from hivmod.models.outcomes import Outcome, outcomes
-from hivmod.report.answers import Answer, chosen
+from hivmod.report.answers import Answer, Effect, chosen
 from hivmod.report.language import translated
 
 KIND = ["indicator", "population", "age"]
@@ -99,16 +99,6 @@ class Results:
         return list(zip(ascii_uppercase, self.leading, strict=False))
 
     @property
-    def main_drivers(self) -> list[tuple[str, Driver]]:
-        """The three strongest among the leading scenarios', each with its scenario's letter."""
-        effects = [(letter, x) for letter, x in self.lettered if x.main and x.main[0].outcome.sign]
-        found = [(letter, x) for letter, one in effects for x in self.drivers_of(one)]
-        strongest: dict[str, tuple[str, Driver]] = {}
-        for letter, driver in sorted(found, key=lambda x: -x[1].share):
-            strongest.setdefault(driver.meaning, (letter, driver))
-        return list(strongest.values())[:3]
-
-    @property
     def last_data_year(self) -> int:
         """A population's size may be given for years to come."""
         dated = [
@@ -124,13 +114,12 @@ class Results:
         unit = f" ({translated(found.unit)})" if found.unit == "years" else ""
         return translated(found.meaning).partition(" = ")[0] + unit
 
-    def drivers_of(self, answer: Answer) -> list[Driver]:
-        """Of its first main effect."""
+    def drivers_of(self, answer: Answer, effect: Effect) -> list[Driver]:
         table = next(x.drivers for x in self.scenarios if x.name == answer.file)
-        if table.empty or not answer.main:
+        if table.empty:
             return []
         impact = answer.impacts[
-            (answer.impacts["outcome"] == answer.main[0].outcome.name)
+            (answer.impacts["outcome"] == effect.outcome.name)
             & (answer.impacts["population"] == answer.population)
         ]
         own = table[table["driver"]].merge(impact[[*KEYS, "median"]]).head(_MOST_DRIVERS)
@@ -153,7 +142,7 @@ class Results:
             curve = self.curves[x.indicator, x.population, x.age]
             years = curve["year"].to_numpy()
             within = (x.first_year <= years) & (years <= x.last_year)
-            modelled = {y: curve[y].to_numpy()[within].mean() for y in ("median", "low", "high")}
+            modelled = {y: _mean(curve[y].to_numpy()[within]) for y in ("median", "low", "high")}
             given = {
                 name: getattr(x, name)
                 for name in ("estimate", "ci_low", "ci_high", "lower", "upper")
@@ -204,3 +193,9 @@ class Results:
                 "high": high,
             }
         )
+
+
+def _mean(values: Floats) -> float:
+    """Over the years in which it is defined."""
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if len(defined) else np.nan

@@ -99,7 +99,9 @@ def differences(results: Results, scenario: ScenarioResults) -> Iterator[Picture
 
 
 def drivers(results: Results, scenario: ScenarioResults) -> Iterator[Picture]:
-    if not (scenario.answers and (found := results.drivers_of(one := scenario.answers[-1]))):
+    if not (scenario.answers and (one := scenario.answers[-1]).main):
+        return
+    if not (found := results.drivers_of(one, one.main[0])):
         return
     rows = [
         Row(

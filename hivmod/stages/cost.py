@@ -71,7 +71,8 @@ def cost(
         warnings.append("The population's size is arbitrary, so only the ratios mean anything.")
     used = tables["items.csv"][tables["items.csv"]["extra_amount"] != 0]
     terms = {
-        "titles": {x.name: [x.title, x.variant] for x in scenarios},
+        "titles": {x.comparator: [x.comparator_title, ""] for x in scenarios if x.comparator_title}
+        | {x.name: [x.title, x.variant] for x in scenarios},
         "start": start,
         "end": int(stop) - 1,
         "discount": figures.discount,

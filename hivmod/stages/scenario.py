@@ -201,9 +201,7 @@ class _Replays:
             for one in scenarios:
                 missed[one.name] = self._write_scenario(one)
                 self._report_progress(1)
-            details = {
-                x.name: {"variant": x.variant, "comparator": x.comparator} for x in scenarios
-            }
+            details = {x.name: x.details for x in scenarios}
             warnings = [*own_warnings(scenarios), *self._shortfalls.of(scenarios, known=missed)]
             _record(self._folder, self._setting, file.name, scenarios[0].title, details, warnings)
 

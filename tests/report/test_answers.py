@@ -3,6 +3,7 @@
 import html
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,8 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hivmod.models.outcomes import outcomes
+from hivmod.report import assumptions
 from hivmod.report.answers import Effect
 from hivmod.report.cautions import in_plain
+from hivmod.report.results import Driver
 from hivmod.report.wording import rough
 
 
@@ -49,6 +52,7 @@ def test_rounding_keeps_order_sign_and_size(values):
         ("deaths_averted_pct", (-8, -14, -4), "HIV deaths rise by about 8% (likely 4% to 14%)"),
         ("extra_deaths", (-80, -140, -40), "HIV deaths fall by about 80 (likely 40 to 140)"),
         ("deaths_averted_pct", (2, -3, 5), "HIV deaths may rise or fall (likely −5% to +3%)"),
+        ("deaths_averted_pct", (1e-3, 2e-4, 4e-3), "HIV deaths hardly change"),
         ("extra_infections", (0, 0, 0), "new infections do not change"),
         (
             "attributable_pct",
@@ -90,15 +94,15 @@ def test_both_pages_open_with_the_terminals_answer_and_plot_true_differences(cas
 
 
 def test_a_long_title_hides_neither_the_comparator_nor_who_is_counted(cascade):
-    write("other.toml", change("testing", 2025, cut=0.5))
+    write("other.toml", 'title = "Half the tests"\n' + change("testing", 2025, cut=0.5))
     head = f'title = "{"long " * 80}"\ncomparator = "other.toml"\n'
     head += 'results.populations = ["men", "women"]\n'
     said = hivmod(
         "scenario", "run", write("s.toml", head + change("testing", 2025, cut=0.1))
     ).stdout
-    assert all(x in said for x in ("Compared with: other", "counting “men” only", "women: Change"))
+    assert all(x in said for x in ("Compared with: Half", "counting “men” only", "women: Change"))
     hivmod("report", "run")
-    assert "men only · Compared with: other" in Path("run/report/scenarios.svg").read_text("utf-8")
+    assert "men only · Compared with: Half" in Path("run/report/scenarios.svg").read_text("utf-8")
 
 
 def test_the_brief_shows_a_sweeps_extremes_wherever_they_lie(cascade):
@@ -133,7 +137,7 @@ def test_the_brief_names_what_is_free_and_drops_the_costs_of_a_removed_scenario(
     hivmod("cost", "run", "--costs", write("costs.csv", "item,cost\ndeath,100"))
     page = brief()
     assert re.search("Unpriced: [^.]*ART", page)
-    assert re.search("<td>A. s</td>.* †</td>", page)
+    assert re.search("<td>A. s</td>.*†", page)
     assert re.search(r'<td class="n">−\d', page)
     hivmod("scenario", "run", "--remove", "s")
     assert "`hivmod cost` are out of date" in hivmod("report", "run").stderr
@@ -176,7 +180,7 @@ def test_a_scenario_that_asks_only_for_counts_keeps_its_place_by_group(cascade):
     cut = change("susceptibility", 2025, cut=0.5)
     files = [write(f"{x}.toml", f"results = {{ {text} }}\n{cut}") for x, text in asked.items()]
     hivmod("scenario", "run", *files)
-    assert all(x in brief() for x in ("B (number)</th>", "by group in: C."))
+    assert all(x in brief() for x in ("B (number)\n2025", "by group in: C."))
     assert " in all" in Path("run/report/scenarios.svg").read_text("utf-8")
 
 
@@ -185,3 +189,41 @@ def test_a_goal_for_groups_that_are_no_population_is_still_said(setting_named):
     [said] = in_plain(setting_named("dakar").model, [warning], "")
     assert said.startswith("In 90% of the model's runs")
     assert "sex workers, men_low)" in said
+
+
+def test_the_briefs_costs_say_whom_and_which_years_they_cover(cascade):
+    short = write("a.toml", "results.years = 3\n" + change("art_coverage", 2025, at_least=0.99))
+    hivmod("scenario", "run", short, write("b.toml", change("testing", 2025, factor=2)))
+    costs = write("costs.csv", "item,cost\nart_year,100\ntest,5")
+    hivmod("cost", "run", "a", "--costs", costs, "--threshold", 1e6)
+    page, table = brief(), pd.read_csv("run/economics/sensitivity.csv")
+    early = table.query("end == 2029 and discount == 0.03")["cost_per_daly"].item()
+    assert "Not costed: B." in page
+    assert "do not set its costs against the effects given above for A." in page
+    assert "Cost a DALY, to 2029" in page
+    assert f">{float(f'{early:.2g}'):,.0f}</td></tr>" in page
+    assert "<td>A. a *</td>" in page
+    assert "“a” is the best choice" in page
+    assert re.search("Unpriced: [^.]*deaths", page)
+
+
+def test_each_assumption_names_every_effect_that_it_drives(setting_named):
+    known, words = outcomes(setting_named("mali").model), ("infections", "deaths")
+    main = [Effect(known[f"{x}_averted_pct"], -5, -8, -2) for x in words]
+    a, b, c = (SimpleNamespace(main=main, file=x) for x in "abc")
+    drivers = {
+        ("a", "infections"): [Driver("Mixing", 0.2, True)],
+        ("b", "infections"): [Driver("Mixing", 0.3, True)],
+        ("b", "deaths"): [Driver("Survival", 0.6, True), Driver("Mixing", 0.1, False)],
+    }
+    results = SimpleNamespace(
+        lettered=list(zip("ABC", (a, b, c), strict=True)),
+        scenarios=[],
+        drivers_of=lambda one, effect: drivers.get((one.file, effect.outcome.indicator), []),
+    )
+    assert list(assumptions.sentences(results)) == [
+        "Survival. A higher value enlarges the effect on HIV deaths (B).",
+        "Mixing. A higher value enlarges the effect on new infections (A, B); shrinks the effect "
+        "on HIV deaths (B).",
+        "No one fitted assumption stands out for C.",
+    ]

@@ -81,10 +81,7 @@ def gathered(
 
 def _described(scenarios: Sequence[Scenario]) -> dict[str, Any]:
     """As in run.json, but in this version's words."""
-    variants = {
-        x.name: {"variant": x.variant, "comparator": x.comparator, "begins": _begins(x)}
-        for x in scenarios
-    }
+    variants = {x.name: x.details | {"begins": _begins(x)} for x in scenarios}
     return {"title": scenarios[0].title, "variants": variants} if scenarios else {}
 
 

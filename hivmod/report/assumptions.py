@@ -1,0 +1,51 @@
+"""The assumptions that the brief's answers depend on most."""
+
+from collections.abc import Iterator
+
+from hivmod.models.levers import PREP
+from hivmod.report.answers import harms
+from hivmod.report.language import _
+from hivmod.report.results import Results
+
+# As many as two pages hold.
+_MOST = 3
+
+
+def sentences(results: Results) -> Iterator[str]:
+    found = [
+        (driver, harms()[effect.outcome.indicator], letter)
+        for letter, one in results.lettered
+        for effect in one.main
+        if effect.is_change
+        for driver in results.drivers_of(one, effect)
+    ]
+    strongest = dict.fromkeys(x.meaning for x, *_rest in sorted(found, key=lambda x: -x[0].share))
+    named = list(strongest)[:_MOST]
+    for meaning in named:
+        letters: dict[tuple[bool, str], list[str]] = {}
+        for driver, what, letter in found:
+            if driver.meaning == meaning:
+                letters.setdefault((driver.enlarges, what), []).append(letter)
+        ways = (_effects(letters, enlarges) for enlarges in (True, False))
+        yield _(
+            "{assumption}. A higher value {effects}.",
+            assumption=meaning,
+            effects=_("; ").join(filter(None, ways)),
+        )
+    changing = [letter for letter, one in results.lettered if one.main and one.main[0].is_change]
+    if quiet := [x for x in changing if x not in {letter for *_rest, letter in found}]:
+        yield _("No one fitted assumption stands out for {letters}.", letters=", ".join(quiet))
+    if any(PREP.meaning in x.levers for x in results.scenarios if x.name in _files(results)):
+        yield _("How well PrEP protects is assumed; these data do not test it.")
+
+
+def _files(results: Results) -> set[str]:
+    return {x.file for x in results.leading}
+
+
+def _effects(letters: dict[tuple[bool, str], list[str]], enlarges: bool) -> str:
+    own = [f"{what} ({', '.join(x)})" for (way, what), x in letters.items() if way == enlarges]
+    if not own:
+        return ""
+    text = _("enlarges the effect on {what}") if enlarges else _("shrinks the effect on {what}")
+    return text.format(what=", ".join(own))
