@@ -129,7 +129,12 @@ def _ends(row: Row, column: str, text: str) -> dict[str, str]:
     for between in _BETWEEN:
         if len(ends := [end.strip() for end in re.split(between, text)]) == 2 and all(ends):
             return {"ci_low": ends[0], "ci_high": ends[1]}
-    raise row.error(column, f"{text[:60]!r} is not an interval such as 10.1-14.5.")
+    advice = (
+        "If its ends have a column each, head them ci_low and ci_high."
+        if column == "ci"
+        else "If the cell is a count and its per cent, give the count as positives, with n."
+    )
+    raise row.error(column, f"{text[:60]!r} is not an interval such as 10.1-14.5. {advice}")
 
 
 def _unit(row: Row, printed: _Printed, indicator: Indicator) -> tuple[Unit | None, bool]:

@@ -18,6 +18,14 @@ _LEAVE_OUT = re.compile(
     r"|^(for_)?(check|comparison|validation)_only"
 )
 _DESIGN_EFFECT = re.compile(r"(deff|design_effect|effet_de_(plan|sondage))[_=:]*\d")
+# Words by which a note gives an indicator another denominator, or another period.
+_AMONG = r"(?<![a-z])(among|amongst|parmi|chez|of_(those|people)|des_personnes)_(\w+_){0,5}?"
+_OTHERWISE = {
+    "suppressed": _AMONG + r"((on|sous)_(art|arvs?|tarv?|treatment|traitement)|treated|traite)",
+    "on_art": _AMONG + r"(know|aware|diagnos|connaiss)",
+    "ever_tested": r"(last|past)_(12_months|year)|12_derniers_mois",
+}
+_OF_SIZE = re.compile(r"(?<![a-z])(n|sample_size|effectif)(?![a-z’'])")
 _MOST_NAMED = 5
 
 
@@ -30,10 +38,11 @@ def doubts(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]:
                 rows.setdefault(column, []).append(f"{row.position} ({text[:40]!r})")
     for column, found in rows.items():
         yield (
-            f"A note or source changes nothing; if these rows need it, fill in the column "
-            f"{column}: {_listed(found)}."
+            f"A note or source changes nothing; check the column {column} in these rows: "
+            f"{_listed(found)}."
         )
     yield from _unsigned(read, model)
+    yield from _too_few(read)
 
 
 def _listed(rows: list[str]) -> str:
@@ -42,6 +51,8 @@ def _listed(rows: list[str]) -> str:
 
 def _unheeded(text: str, row: Row, target: Target, model: Model) -> Iterator[str]:
     """The columns that the text seems to speak for, and that say otherwise."""
+    if (words := _OTHERWISE.get(target.indicator)) and re.search(words, key(text)):
+        yield "indicator"
     kind = "ratio" if model.indicators[target.indicator].denominator else "count"
     powers = {x.power for x in units_in(text) if x.of == kind}
     unit = row_unit(row)
@@ -81,4 +92,26 @@ def _unsigned(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]
         yield (
             "Unlike others, these rows' estimates have no % sign, so are read as proportions: "
             f"{_listed(bare)}."
+        )
+
+
+def _too_few(read: Sequence[tuple[Row, Target]]) -> Iterator[str]:
+    """Papers print "n (%)", where n counts the positives."""
+    found = []
+    for row, x in read:
+        if not (x.term and x.estimate and x.ci_low is not None and x.ci_high and x.size):
+            continue
+        n, width = row.number("n", is_count=True), x.ci_high - x.ci_low
+        # Four standard errors make the interval; a design effect may widen it.
+        implied = x.estimate * (1 - x.estimate) * (4 / width) ** 2 if width else 0
+        if (
+            implied > 3 * n
+            and 0.3 < implied * x.estimate / n < 1.5
+            and not _OF_SIZE.search(key(x.note))
+        ):
+            found.append(f"{row.position} (n = {n:g})")
+    if found:
+        yield (
+            "The intervals of these rows need over three times their n, which should count all "
+            f"who were surveyed, not the positives: {_listed(found)}."
         )

@@ -105,7 +105,7 @@ def _target(row: Row, model: Model, years: range) -> Target:
     first = last = 0
     values: dict[str, Any] = {}
     with table.collecting():
-        indicator = row.choice("indicator", list(model.indicators))
+        indicator = _indicator(row, model)
     with table.collecting():
         population = _population(row, model)
     with table.collecting():
@@ -147,6 +147,17 @@ def _count(row: Row, column: str) -> float | None:
     return value
 
 
+def _indicator(row: Row, model: Model) -> str:
+    cell, known = row.text("indicator"), model.indicators
+    names = [x for x in known if x.startswith("suppressed")]
+    if names and not meant(cell, known) and re.search("suppress|supprim|viral", key(cell)):
+        meanings = " or ".join(f"{x} ({known[x].meaning})" for x in names)
+        raise row.error(
+            "indicator", f"{cell[:60]!r} does not give its denominator: write {meanings}."
+        )
+    return row.choice("indicator", list(known))
+
+
 def _population(row: Row, model: Model) -> str:
     """The model's name for those of the row's population who are of its sex."""
     known = model.populations
@@ -162,7 +173,11 @@ def _population(row: Row, model: Model) -> str:
                 f"{cell[:60]!r} names several. Give each its own row, or choose one of: "
                 f"{', '.join(known)}.",
             )
-    named = row.choice("population", list(known), default="all" if row.text("sex") else None)
+    named = (
+        "all"
+        if key(cell) in ("adults", "adultes")
+        else row.choice("population", list(known), default="all" if row.text("sex") else None)
+    )
     if sex == "all":
         return named
     groups = set(known[named].groups) & set(known[sex].groups if sex in known else ())

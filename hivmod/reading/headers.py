@@ -99,7 +99,10 @@ def header_problems(header: Header, wanted: Columns) -> Iterator[str]:
         cells = [cell for cell, x in zip(header.cells, header.names, strict=True) if x == name]
         if len(cells) > 1:
             spellings = f", as {' and '.join(map(repr, cells))}" if len(set(cells)) > 1 else ""
-            yield f"the column {name!r} appears twice{spellings}."
+            advice = " Head a count of those with the outcome 'positives'." * (
+                name == "n" and "positives" in wanted.names
+            )
+            yield f"the column {name!r} appears twice{spellings}.{advice}"
     absent = [name for name in wanted.names if name not in header.found]
     # A standard error is no misspelt sex.
     for extra in (x for x in header.unread if key(x) != "se"):

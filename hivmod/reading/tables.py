@@ -126,7 +126,9 @@ class Row:
         if not cell and default is not None:
             return default
         if not cell:
-            raise self.error(column, f"is empty; write, for example, {valid[0]!r}.")
+            above = (x.text(column) for x in self.table.rows if x.position < self.position)
+            example = [valid[0], *filter(None, above)][-1][:60]
+            raise self.error(column, f"is empty; write, for example, {example!r}.")
         if name := meant(cell, valid):
             return name
         raise self.error(column, unknown(column, cell[:60], valid))

@@ -54,7 +54,8 @@ _SAME = (
     "key populations, populations cles",
     "prevalence, hiv prevalence, prevalence vih",
     "incidence, hiv incidence, incidence vih",
-    "on art, art coverage, couverture tar, couverture tarv, couverture arv",
+    "on art, art coverage, couverture tar, couverture tarv, couverture arv, sous arv, "
+    "sous tar, sous tarv",
     "diagnosed, knowledge status, connaissance statut",
     "plhiv, people living with hiv, pvvih",
     "infections, new infections, new hiv infections, nouvelles infections",

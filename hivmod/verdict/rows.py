@@ -1,5 +1,6 @@
 """Rows that are well formed, but would mislead the fit."""
 
+import math
 from collections.abc import Iterator
 
 from hivmod.inputs.settings import Setting
@@ -9,10 +10,24 @@ from hivmod.verdict.checks import NOTE, Check, listed
 # How the notes of rows that `init` writes begin, or their sources end.
 NOT_MEASURED, IN_THE_FILE = "Not measured here", "in the Spectrum file"
 _NEAR_FULL = 0.97
+_CASCADE = ("diagnosed", "on_art", "suppressed")
 
 
 def is_near_full(row: Target) -> bool:
     return row.indicator == "on_art" and (row.estimate or 0) > _NEAR_FULL
+
+
+def _overtakes(row: Target, other: Target) -> bool:
+    """By more than two standard errors."""
+    if not (row.indicator in _CASCADE and other.indicator in _CASCADE):
+        return False
+    same = [(x.population, x.age, x.years) for x in (row, other)]
+    if same[0] != same[1] or _CASCADE.index(row.indicator) <= _CASCADE.index(other.indicator):
+        return False
+    if row.estimate is None or other.estimate is None:
+        return False
+    sizes = (x.size or (x.term.spread if x.term else math.inf) for x in (row, other))
+    return row.estimate - other.estimate > 2 * math.sqrt(sum(0.25 / n for n in sizes))
 
 
 def doubtful(setting: Setting) -> Iterator[Check]:
@@ -31,6 +46,10 @@ def doubtful(setting: Setting) -> Iterator[Check]:
         ],
         "Spectrum's estimates already rest on a survey of that year, so it may count twice: "
         "{rows}.": [x for x in fitted if x.label in inside],
+        "These are shares of all people with HIV, yet lie above an earlier step of the cascade. "
+        "Use on_art_of_diagnosed or suppressed_of_on_art for a share of that step: {rows}.": [
+            x for x in fitted if any(_overtakes(x, y) for y in setting.targets)
+        ],
     }
     for why, rows in found.items():
         if rows:

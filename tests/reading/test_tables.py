@@ -427,6 +427,7 @@ def test_a_unit_is_not_applied_again_to_a_cell_formatted_as_a_percentage():
     [
         ("estimate,lower,upper", "0.6%,0,0.9", "upper has no % sign, so is read as 90%"),
         ("estimate,n,positives", "0.5%,10000,5", "positives / n = 0.0005 is used"),
+        ("estimate,95% CI,n", "8.7%,7.1-10.4,109", "not the positives: 2 (n = 109)"),
         ("n,positives", "5000,1.3", "read as 1.3 people"),
         ("estimate,n,deff", "1%,5000,0.02", "50 times larger"),
     ],
@@ -553,6 +554,11 @@ def test_a_number_shown_per_mille_is_not_read_as_a_plain_one():
         ("prevalence,msm,,0.15", "under 25s", "age"),
         ("prevalence,all,,0.015", "Femmes enceintes", "sex"),
         ("prevalence,fsw,,0.15", "Poor sample: do not use", "role"),
+        ("suppressed,fsw,,0.88", "among those on ART", "indicator"),
+        ("suppressed,msm,,0.88", "parmi les personnes sous ARV", "indicator"),
+        ("on_art,msm,,0.9", "of those who know their status", "indicator"),
+        ("ever_tested,fsw,,0.5", "in the last 12 months", "indicator"),
+        ("suppressed_of_on_art,all,,0.88", "among those on ART", None),
         ("prevalence,fsw,,0.15%", "in %", None),
         ("prevalence,fsw,,0.15", "95% CI not given; 12 % refused", None),
         ("prevalence,fsw,,0.15", "DHS 2012-13, pp. 20-25", None),
@@ -567,7 +573,7 @@ def test_free_text_that_speaks_for_a_column_is_named(cells, text, column, where)
     table = f'indicator,population,age,upper,year,{where}\n{cells},2016,"{{}}"'
     found, said = read(table.format(text))
     assert found == read(table.format(""))[0]
-    assert (f"column {column}: 2 ('{text}')" in said) if column else not said
+    assert (f"column {column} in these rows: 2 ('{text}')" in said) if column else not said
 
 
 def test_a_bare_estimate_among_per_cent_signs_is_named():
@@ -612,6 +618,10 @@ def test_a_sheets_name_a_footnote_and_a_comment_are_named():
         ("prevalence,fsw+msm,2018,1%", "names several"),
         ("prevalence,fsw,2018,48/400", "48 in a column named positives and 400"),
         ("prevalence,fsw,2018,18.5% (124/672)", "124 in a column named positives and 672"),
+        ("prevalence,fsw,2018,130 (12.6%)", "give the count as positives"),
+        ("prevalence,fsw,2018,8%,7.1,10.4", "head them ci_low and ci_high"),
+        ("Suppression virale,fsw,2018,80%", "suppressed .* or suppressed_of_on_art"),
+        ("prevalence,fsw,2018,8%,7-9\n,,2019,9%", "for example, 'prevalence'[^$]*'fsw'"),
         ("prevalence,fsw,2018,12% ± 2%", "standard error or half an interval"),
     ],
 )

@@ -321,3 +321,11 @@ def test_a_discrete_prior_may_settle_on_one_value(sis):
 def test_effort_is_advised_only_where_enough_draws_are_kept_for_it_to_help(draws, size, advice):
     summary = {"method": "smc", "search": {}, "draws": draws, BULK: size}
     assert remedy(summary) == f"Raise {advice}."
+
+
+@pytest.mark.parametrize(("suppressed", "is_named"), [("88%", True), ("58%", False)])
+def test_a_step_of_the_cascade_above_an_earlier_one_is_named(suppressed, is_named):
+    rows = f"on_art,fsw,2019,55%,120\nsuppressed,fsw,2019,{suppressed},100"
+    table = write("t.csv", f"indicator,population,year,estimate,n\n{rows}")
+    said = as_json("check", "mali", "--targets", table, "--draws", 0)["warnings"]
+    assert any("earlier step of the cascade" in x and "row 3" in x for x in said) == is_named
