@@ -47,7 +47,11 @@ def life_table(cohorts: Cohorts, draws: int = 1, like_first90: bool = False) -> 
         arrivals[:, age, age:-1] = to_next[:, [age]] + (next_ages[age:] - next_ages[age]) * per_year
     values = np.empty((*infections.shape, len(INDICATORS)))
     tables = map(array, (cohorts.initial, cohorts.progression, cohorts.mortality, cohorts.testing))
-    compiled(_follow)(*tables, arrivals, per_year, cohorts.early_stages, like_first90, values)
+    options, waiting = (
+        (per_year, cohorts.early_stages, like_first90),
+        np.empty(len(cohorts.initial[0])),
+    )
+    compiled(_follow)(*tables, arrivals, *options, waiting, values)
     return Strata(cohorts.group, cohorts.ages, infections, values)
 
 
@@ -60,13 +64,15 @@ def _follow(
     per_year: int,
     early_stages: int,
     like_first90: bool,
+    waiting: Any,
     values: Any,
 ) -> None:
     draws, ages, histories, stages = testing.shape
     # first90 stops its first year one step short.
     first_year = per_year - 1 if like_first90 else per_year
     for draw, infected_at, history in np.ndindex(draws, ages, histories):
-        waiting = initial[draw, infected_at].copy()
+        for stage in range(stages):
+            waiting[stage] = initial[draw, infected_at, stage]
         age, left = infected_at, waiting.sum()
         within_year = early = 0.0
         nearest_step, nearest_gap, median = 0, abs(left - 0.5), np.nan

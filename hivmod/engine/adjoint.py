@@ -58,7 +58,7 @@ class Adjoint:
                 self._twins[key], _ = program.linked(f"twins {key[1]}", partial(_twins, key[1]))
             read = int((stretch.actions == loop.DO_OBSERVE).sum())
             seeds, own = seeds[: len(seeds) - read], seeds[len(seeds) - read :]
-            loop.march_back(dtype)(
+            loop.march_back(
                 *(program.kernels, self._twins[key], stretch.actions, stretch.table.copy()),
                 *(np.array(stretch.scheme.fractions, dtype), stretch.scheme.classical),
                 *(parameters, stretch.states, own, adjoints),

@@ -1,6 +1,7 @@
 """Where compiled code is kept. It is run as it is found, so nobody else may be able to write it."""
 
 import atexit
+import hashlib
 import logging
 import os
 import shutil
@@ -13,9 +14,13 @@ from pathlib import Path
 
 import platformdirs
 
+from hivmod.atomic import write_bytes
+from hivmod.errors import IncompleteError
+
 log = logging.getLogger(__name__)
 
 OWN, SHARED = "HIVMOD_CACHE", "HIVMOD_SHARED_CACHE"
+_CHECKSUM_BYTES = 32
 
 
 @cache
@@ -91,3 +96,18 @@ def _writable(folder: Path, mode: int) -> bool:
             return True
     except OSError:
         return False
+
+
+def read_cached(name: str) -> bytes | None:
+    """None if the entry is absent or damaged."""
+    with suppress(OSError):
+        stored = (cache_folder() / name).read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() == checksum:
+            return content
+    return None
+
+
+def write_cached(name: str, content: bytes) -> None:
+    with suppress(OSError, IncompleteError):  # A full or busy cache only costs time.
+        write_bytes(cache_folder() / name, hashlib.sha256(content).digest() + content)

@@ -4,22 +4,18 @@ A kernel's key is a hash of the text itself, the processor and the compiler, so 
 model, a setting or the engine can leave a stale one in use.
 """
 
-import contextlib
 import hashlib
 import threading
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from hivmod.atomic import write_bytes
-from hivmod.engine.cache import cache_folder
+from hivmod.engine.cache import read_cached, write_cached
 from hivmod.engine.target import processor
-from hivmod.errors import IncompleteError
 
 # Each engine owns the memory of its code, so it lives as long as the process.
 _loaded: dict[str, tuple[Any, int]] = {}
 _linking = threading.Lock()
-_CHECKSUM_BYTES = 32
 
 
 def key_of(text: str) -> str:
@@ -30,13 +26,17 @@ def key_of(text: str) -> str:
 def kernel_key(text: str) -> str:
     """Compiles the text's function `kernel`, unless the cache holds it."""
     if not address_of(key := key_of(text)):
-        module = llvm.parse_assembly(text)
-        module.triple = llvm.get_process_triple()
-        with _linking:
-            code = bytes(_machine().emit_object(module))
-        write_cached(f"{key}.o", code)
-        _link(key, code)
+        compile_as(key, text)
     return key
+
+
+def compile_as(key: str, text: str) -> None:
+    module = llvm.parse_assembly(text)
+    module.triple = llvm.get_process_triple()
+    with _linking:
+        code = bytes(_machine().emit_object(module))
+    write_cached(f"{key}.o", code)
+    _link(key, code)
 
 
 def address_of(key: str) -> int:
@@ -63,18 +63,3 @@ def _machine() -> Any:
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=cpu.name, features=cpu.features, opt=1, jit=True
     )
-
-
-def read_cached(name: str) -> bytes | None:
-    """None if the entry is absent or damaged."""
-    with contextlib.suppress(OSError):
-        stored = (cache_folder() / name).read_bytes()
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(content).digest() == checksum:
-            return content
-    return None
-
-
-def write_cached(name: str, content: bytes) -> None:
-    with contextlib.suppress(OSError, IncompleteError):  # A full or busy cache only costs time.
-        write_bytes(cache_folder() / name, hashlib.sha256(content).digest() + content)

@@ -1,55 +1,59 @@
-"""Compiling a Python loop with numba, cached in a writable place and never stale."""
+"""Running a Python loop as machine code. It is cached with the kernels, so that only a process
+which has to compile waits for numba."""
 
-import hashlib
+import ctypes
 import inspect
-import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import numba
+import numpy as np
 
-from hivmod.engine.cache import cache_folder
-from hivmod.engine.target import processor
+from hivmod.engine import jit
 
-_choosing_folder = threading.Lock()
+# An array's type and dimensions; None for an integer.
+Kind: TypeAlias = tuple[np.dtype[Any], int] | None
+_ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def call(kernel: int, held: Any, dials: Any, state: Any, base: Any, out: Any) -> None:
+    """Within a compiled loop, runs the kernel at that address."""
+    raise TypeError("A kernel can be called only from a compiled loop.")
+
+
+def compiled(loop: Callable[..., None]) -> Callable[..., None]:
+    """The loop takes arrays and integers, and allocates nothing. Apart from `call`, it must use
+    nothing outside its own file, whose text keys the cache."""
+    return partial(_run, loop)
+
+
+def _run(loop: Callable[..., None], *arguments: Any) -> None:
+    kinds, words, copies = list[Kind](), list[int](), []
+    for given in arguments:
+        if not isinstance(given, np.ndarray):
+            kinds.append(None)
+            words.append(int(given))
+            continue
+        if not (array := given).flags.c_contiguous:
+            copies.append((given, array := given.copy()))
+        kinds.append((array.dtype, array.ndim))
+        words += array.ctypes.data, *array.shape
+    _entry(loop, tuple(kinds))((ctypes.c_int64 * len(words))(*words))
+    for given, array in copies:
+        if given.flags.writeable:
+            given[...] = array
 
 
 @cache
-def compiled(function: Callable[..., None], variant: str = "") -> Any:
-    """The function must call nothing outside its own file, whose hash keys the cache.
+def _entry(loop: Callable[..., None], kinds: tuple[Kind, ...]) -> Callable[[Any], None]:
+    files = Path(inspect.getfile(loop)), Path(__file__).with_name("lowering.py")
+    key = jit.key_of(f"{loop.__name__} {kinds} {[x.read_bytes() for x in files]}")
+    if not jit.address_of(key):
+        from hivmod.engine.lowering import lowered
 
-    Each variant is for one set of argument types. With a folder each, tasks that race to fill an
-    empty cache all write the same files.
-    """
-    identity = f"{numba.__version__} {processor()} {variant}".encode()
-    key = hashlib.sha256(identity + Path(inspect.getfile(function)).read_bytes()).hexdigest()
-    with _choosing_folder:
-        users_choice, numba.config.CACHE_DIR = (
-            numba.config.CACHE_DIR,
-            str(cache_folder() / key[:24]),
-        )
-        try:
-            loop = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-        finally:
-            numba.config.CACHE_DIR = users_choice
-
-    def run(*arguments: Any) -> None:
-        if not loop.signatures:
-            _load(loop, arguments)
-        loop(*arguments)
-
-    return run
-
-
-def _load(loop: Any, arguments: tuple[Any, ...]) -> None:
-    signature = tuple(map(numba.typeof, arguments))
-    try:
-        loop.compile(signature)
-    except (
-        Exception
-    ):  # numba raises whatever unpickling a damaged entry does, or a full disk's error.
-        for path in Path(loop.stats.cache_path).glob("*.nb?"):
-            path.unlink(missing_ok=True)
-        loop.compile(signature)
+        function, text = lowered(loop, kinds)
+        if text is None:
+            return function
+        jit.compile_as(key, text)
+    return _ENTRY(jit.address_of(key))

@@ -11,6 +11,7 @@ import numpy as np
 from hivmod.arrays import Ints
 from hivmod.engine import jit
 from hivmod.engine import stepping as loop
+from hivmod.engine.cache import read_cached, write_cached
 from hivmod.engine.recording import Build, Era, Recording
 
 T = TypeVar("T")
@@ -48,7 +49,7 @@ class Program:
     ) -> tuple[Ints, T]:
         """The addresses of the kernels whose keys `make` gives, and whatever else it gives."""
         name = self._build.identity and jit.key_of(f"{purpose} {self._description}") + ".layout"
-        stored = jit.read_cached(name) if name else None
+        stored = read_cached(name) if name else None
         entry: Any = pickle.loads(stored) if stored else ({}, None)
         keys, rest = entry
         if not stored or not all(map(jit.address_of, keys.values())):
@@ -61,7 +62,7 @@ class Program:
                 if was_on:
                     gc.enable()
             if name:
-                jit.write_cached(name, pickle.dumps((keys, rest)))
+                write_cached(name, pickle.dumps((keys, rest)))
         addresses = [jit.address_of(keys[x]) if x in keys else 0 for x in range(loop.KERNEL_COUNT)]
         return np.array(addresses, np.int64), rest
 

@@ -182,12 +182,10 @@ class Solver:
 
     def _grid(
         self, start: float, end: float, started: frozenset[str], dials: Dials | None
-    ) -> set[float]:
+    ) -> frozenset[float]:
         per_year = self._stepping(started).steps_per_year
-        ticks = np.arange(math.floor(start * per_year), math.ceil(end * per_year) + 1) / per_year
         breaks = dials.dates if dials and not self._build.system.is_discrete else ()
-        dates = [round(date, _DECIMALS) for date in (*ticks.tolist(), *breaks)]
-        return {start} | {date for date in dates if start < date <= end}
+        return _dates(start, end, per_year, tuple(breaks))
 
     def _enter(self, batch: Batch, era: Era) -> Program:
         """Lay the batch's state out for an era."""
@@ -237,7 +235,7 @@ class Solver:
         taped = tape.add(batch, program, scheme, actions, table) if tape else no_tape
 
         def march(first: int, end: int) -> None:
-            loop.march(self._dtype)(
+            loop.march(
                 *(program.kernels, actions, table.copy(), by_draw, fractions, scheme.classical),
                 *(batch.parameters, batch.states, first, end),
                 loop.aligned((program.held_count, width), self._dtype),
@@ -277,6 +275,13 @@ class Solver:
         for row, key in enumerate(program.by_draw):
             values[:, row, : batch.size] = dials.by_draw(key, when) if dials else 0.0
         return values.reshape(*values.shape[:2], blocks, width).transpose(2, 0, 1, 3).copy()
+
+
+@lru_cache(maxsize=256)
+def _dates(start: float, end: float, per_year: int, breaks: tuple[float, ...]) -> frozenset[float]:
+    ticks = np.arange(math.floor(start * per_year), math.ceil(end * per_year) + 1) / per_year
+    dates = (round(date, _DECIMALS) for date in (*ticks.tolist(), *breaks))
+    return frozenset([start, *(date for date in dates if start < date <= end)])
 
 
 def _when(actions: Ints, clock: Floats) -> Floats:

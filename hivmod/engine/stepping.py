@@ -7,12 +7,9 @@ hash is all that their cache needs.
 import math
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from hivmod.engine.loops import compiled
+from hivmod.engine.loops import call, compiled
 
 # Positions in a program's table of kernels.
 INITIAL, PREPARE, HOLD, STAGE, SEED, ADJUST, OBSERVE, KERNEL_COUNT = range(8)
@@ -20,27 +17,6 @@ INITIAL, PREPARE, HOLD, STAGE, SEED, ADJUST, OBSERVE, KERNEL_COUNT = range(8)
 START, END, LENGTH, FRACTION, SKIP_BEFORE_SEEDING, SKIP_AFTER_SEEDING, CLOCK_SIZE = range(7)
 # What a row of the plan does.
 DO_INITIAL, DO_STEP, DO_SEED, DO_ADJUST, DO_OBSERVE = range(5)
-
-
-def _typed_call(context: Any, kernel: Any, *arrays: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointers = [
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args[1:], arguments[1:], strict=True)
-        ]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
-        return context.get_dummy_value()
-
-    return numba.void(kernel, *arrays), generate
-
-
-# call(address, held, dials, state, base, out) runs a compiled kernel.
-call = intrinsic(
-    lambda context, kernel, held, dials, state, base, out: _typed_call(
-        context, kernel, held, dials, state, base, out
-    )
-)
 
 
 def _march(
@@ -80,7 +56,7 @@ def _march(
                 for lane in range(width):
                     held[parameters.shape[1] + row, lane] = by_draw[block, item, row, lane]
             if len(tape):
-                kept, y = tape[block, item].ravel(), state.ravel()
+                kept, y = tape[block, item].flat, state.flat
                 for i in range(rows * width):
                     kept[i] = y[i]
             if plan[item] == DO_STEP:
@@ -92,7 +68,7 @@ def _march(
                     call(kernels[STAGE], held, now, source, state, target)
                     source = target
                 if classical:
-                    y, a, b, c = state.ravel(), work[0].ravel(), work[1].ravel(), work[2].ravel()
+                    y, a, b, c = state.flat, work[0].flat, work[1].flat, work[2].flat
                     for i in range(rows * width):
                         twice = b[i] - y[i]
                         y[i] += ((a[i] - y[i]) + (twice + twice) + (c[i] - y[i])) * third
@@ -137,7 +113,7 @@ def _march_back(
         for row in range(parameters.shape[1]):
             for lane in range(width):
                 held[row, lane] = parameters[block, row, lane]
-        adjoint, total, out = adjoints[block], adjoints[block].ravel(), work[last]
+        adjoint, total, out = adjoints[block], adjoints[block].flat, work[last]
         call(kernels[PREPARE], held, dials[0], adjoint, adjoint, adjoint)
         reading = len(seeds)
         for item in range(len(plan) - 1, -1, -1):
@@ -148,7 +124,7 @@ def _march_back(
                     now[FRACTION] = fractions[stage]
                     source = work[stage - 1] if stage else state
                     call(kernels[STAGE], held, now, source, state, work[stage])
-                incoming, final = adjoint, work[last + 2].ravel()
+                incoming, final = adjoint, work[last + 2].flat
                 if classical:
                     for i in range(size):
                         final[i] = total[i] * third
@@ -156,7 +132,7 @@ def _march_back(
                     now[FRACTION] = fractions[stage]
                     source, out = work[stage - 1] if stage else state, work[last + stage % 2]
                     call(twins[STAGE], held, now, source, incoming, out)
-                    part = out.ravel()
+                    part = out.flat
                     for i in range(size):
                         total[i] += part[i]
                     # The blend's weights and the start's own sum to 1, so `total` is unchanged.
@@ -171,7 +147,7 @@ def _march_back(
                     for lane in range(width):
                         seen[series, lane] = seeds[reading, series, block * width + lane]
                 call(twins[OBSERVE], held, now, state, seen, out)
-                part = out.ravel()
+                part = out.flat
                 for i in range(size):
                     total[i] += part[i]
             else:
@@ -184,7 +160,7 @@ def _march_back(
                     adjoint,
                     out,
                 )
-                part = out.ravel()
+                part = out.flat
                 for i in range(size):
                     total[i] = part[i]
         call(twins[PREPARE], held, dials[0], adjoint, adjoint, adjoint)
@@ -204,19 +180,14 @@ def _repack(source: Any, draws: Any, target: Any) -> None:
                 target[block, row, lane] = source[from_block, row, from_lane]
 
 
-def march(dtype: str) -> Any:
-    return compiled(_march, dtype)
-
-
-def march_back(dtype: str) -> Any:
-    return compiled(_march_back, dtype)
+march, march_back = compiled(_march), compiled(_march_back)
 
 
 def repack(blocks: Any, draws: Any) -> Any:
     """New blocks that hold only the chosen draws, with no gaps between them."""
     _, rows, width = blocks.shape
     packed = aligned((-(-len(draws) // width), rows, width), blocks.dtype.name)
-    compiled(_repack, blocks.dtype.name)(blocks, draws, packed)
+    compiled(_repack)(blocks, draws, packed)
     return packed
 
 

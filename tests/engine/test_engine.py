@@ -18,6 +18,7 @@ from hivmod.engine.codegen import Store, function_text
 from hivmod.engine.instructions import DOUBLE, SINGLE
 from hivmod.engine.jit import address_of, kernel_key
 from hivmod.engine.lanes import Graph, Varies
+from hivmod.engine.loops import compiled
 from hivmod.engine.recording import Build
 from hivmod.engine.solver import Solver
 from hivmod.engine.stepping import aligned
@@ -224,3 +225,20 @@ def test_a_cached_layout_spares_recording_but_follows_the_data_and_the_series(mo
     np.testing.assert_allclose(readings(quantities=("deaths", "plhiv"))[1], first[0])
     write("edited.toml", 'extends = "dakar"\n[data]\nyears_in_model = 30\n')
     assert not np.allclose(readings("edited.toml"), first)
+
+
+def _add_rows(source, times, target):
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            for k in range(source.shape[2]):
+                target[k, i] += times * source[i, j, k]
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_compiled_loop_sees_each_array_as_numpy_does(order, dtype):
+    source = np.arange(24, dtype=dtype).reshape(2, 3, 4).copy(order)
+    whole = np.ones((4, 4), dtype)
+    compiled(_add_rows)(source, -3, whole[:, ::2])
+    assert (whole[:, ::2] == 1 - 3 * source.sum(axis=1).T).all()
+    assert (whole[:, 1::2] == 1).all()
