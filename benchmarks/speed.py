@@ -120,7 +120,7 @@ def _arithmetic():
         texts[jit.address_of(key := jit.kernel_key(text))] = text
         return key
 
-    with mock.patch("hivmod.inputs.solvers._identity", return_value=None):
+    with mock.patch("hivmod.inputs.settings.is_plug_in", return_value=True):
         solver = solver_for(problem.setting, problem.readout.series, Purpose.SEARCH)
     with mock.patch.object(recording, "kernel_key", noting):
         solver.advance(batch := solver.start(np.tile(fitting_draws(problem), (64, 1))), [2000])

@@ -4,7 +4,7 @@ Arrays are (replicate, draw, quantity).
 """
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from hivmod.arrays import Floats
 
@@ -35,7 +35,7 @@ def _normal_scores(draws: Floats) -> Floats:
     import pandas as pd  # Workers seldom need it, and scipy.stats is far slower to import.
 
     ranks = pd.DataFrame(draws.reshape(-1, draws.shape[-1])).rank().to_numpy()
-    scores: Floats = ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4))
+    scores: Floats = scipy.special.ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4))
     return scores.reshape(draws.shape)
 
 

@@ -1,10 +1,13 @@
 """One `[[change]]` of a scenario, checked against a setting's model."""
 
 import math
+import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from hivmod.digests import digest
+from hivmod.engine.cache import read_cached, write_cached
 from hivmod.errors import InputError, unknown
 from hivmod.inputs.amounts import rows_of, with_amount, written_rows
 from hivmod.inputs.products import with_product
@@ -45,9 +48,15 @@ def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
 
 
 @lru_cache(maxsize=64)
-def _sites(model: Model, wiring: Wiring | None) -> set[Site]:
-    """Finding them evaluates every equation, and a command reads its scenarios several times."""
-    return model.lever_sites(wiring)
+def _sites(model: Model, wiring: Wiring | None, identity: str | None) -> set[Site]:
+    """Finding them evaluates every equation, so a built-in model's are cached."""
+    name = identity and f"{digest(identity, repr(wiring))}.sites"
+    if name and (stored := read_cached(name)):
+        return set(pickle.loads(stored))
+    sites = model.lever_sites(wiring)
+    if name:
+        write_cached(name, pickle.dumps(sites))
+    return sites
 
 
 class ChangeReader:
@@ -106,7 +115,8 @@ class ChangeReader:
             return {change.groups}
         wiring = wiring_for([change])
         model = self._setting.served if wiring else self._setting.model
-        return {x.groups for x in _sites(model, wiring) if change.acts_on(x)}
+        sites = _sites(model, wiring, self._setting.equations_identity)
+        return {x.groups for x in sites if change.acts_on(x)}
 
     def _check_reach(self, change: Change) -> None:
         if self._reached(change):

@@ -12,6 +12,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
+from hivmod.digests import digest, is_plug_in, source_digest
 from hivmod.errors import InputError, unknown
 from hivmod.inputs import bundled
 from hivmod.inputs.options import FitOptions, SampleOptions
@@ -117,6 +118,15 @@ class Setting:
     @property
     def misread(self) -> str:
         return self.source.misread
+
+    @cached_property
+    def equations_identity(self) -> str | None:
+        """Of all that a built-in model's equations depend on. A plug-in may depend on anything."""
+        if is_plug_in(kind := type(self.model)):
+            return None
+        files = [(key, x.literal, digest(x.content)) for key, x in self.source.files.items()]
+        code = source_digest("engine", "models", "reading", "spectrum")
+        return digest(code, kind.__module__, kind.__name__, repr(self.model.data), files)
 
     def require_targets(self) -> None:
         """Only `simulate` can do without."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from hivmod.digests import digest, is_plug_in, source_digest
 from hivmod.engine.instructions import DOUBLE, SINGLE
 from hivmod.engine.recording import Build
 from hivmod.engine.schemes import Stepping
@@ -33,14 +32,7 @@ def solver_for(setting: Setting, series: Sequence[Series], purpose: Purpose) -> 
         return Stepping(usual.steps_per_year * (1 if model.is_discrete else refine), usual.scheme)
 
     precision = SINGLE if searching else DOUBLE
-    build = Build(model, model.parameter_names, series, precision, with_dials, _identity(setting))
+    build = Build(
+        model, model.parameter_names, series, precision, with_dials, setting.equations_identity
+    )
     return Solver(build, setting.years[0], model.onsets, setting.ranges, stepping)
-
-
-def _identity(setting: Setting) -> str | None:
-    """Of all that a built-in model's equations depend on. A plug-in may depend on anything."""
-    if is_plug_in(kind := type(setting.model)):
-        return None
-    files = [(key, x.literal, digest(x.content)) for key, x in setting.source.files.items()]
-    code = source_digest("engine", "models", "reading", "spectrum")
-    return digest(code, kind.__module__, kind.__name__, repr(setting.model.data), files)

@@ -25,9 +25,10 @@ from hivmod.errors import HivmodError, IncompleteError, InputError
 from hivmod.inputs.options import REPLICATED
 from hivmod.inputs.settings import Setting
 from hivmod.stages.common.context import Context
-from hivmod.stages.common.drift import ModelChangedError, require_same_likelihoods
+from hivmod.stages.common.drift import ModelChangedError
 from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_posterior, current_verdict
+from hivmod.stages.common.rejudging import require_same_likelihoods
 from hivmod.stages.common.replicating import finished, replicated, warn_of_waiting
 from hivmod.stages.common.searching import search_summary
 from hivmod.stages.sample import require_fits

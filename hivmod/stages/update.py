@@ -16,10 +16,10 @@ from hivmod.errors import InputError
 from hivmod.inputs.settings import Setting, build_setting, load_setting
 from hivmod.reading.files import InputFile
 from hivmod.stages.common.context import Context
-from hivmod.stages.common.drift import require_same_likelihoods
 from hivmod.stages.common.fit_options import fit_options, surprises
 from hivmod.stages.common.judging import current_verdict
 from hivmod.stages.common.opening import Request, given, opened, reopened
+from hivmod.stages.common.rejudging import require_same_likelihoods
 from hivmod.stages.fit import fit
 from hivmod.stages.init.draft import targets_csv
 from hivmod.stages.sample import sample

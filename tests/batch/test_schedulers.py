@@ -93,7 +93,7 @@ def test_a_resubmitted_task_fills_its_own_gap(first, count, step, data):
     "name", ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "LSB_DJOB_NUMPROC", "NCPUS"]
 )
 def test_workers_follow_the_schedulers_grant(monkeypatch, name):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(64), raising=False)
     monkeypatch.setenv(name, "1")
     assert allowed_cores() == 1
 

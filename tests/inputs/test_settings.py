@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import REFERENCE, ROOT, as_json, edit, hivmod, logistic, refusal, write
+from helpers import REFERENCE, ROOT, as_json, change, edit, hivmod, logistic, refusal, write
 
 import hivmod as api
 from hivmod.inputs import bundled
@@ -161,6 +161,18 @@ def test_light_commands_import_no_numba(fitted):
         "    assert 'numba' not in sys.modules, words\n"
     )
     assert subprocess.run([sys.executable, "-c", script], stdout=subprocess.DEVNULL).returncode == 0
+
+
+def test_one_more_scenario_waits_for_neither_scipy_nor_once_compiled_numba(fitted):
+    script = (
+        "import sys, hivmod.stages.scenario, hivmod.stages.common.opening, hivmod.report.answers\n"
+        "assert 'scipy.special' not in sys.modules\n"
+        "hivmod.scenario('run', [sys.argv[1]])\n"
+        "print('numba' in sys.modules)"
+    )
+    files = (write(f"{x}.toml", change("susceptibility", 2010, cut=0.1 * x)) for x in (1, 2))
+    said = [subprocess.check_output([sys.executable, "-c", script, x], text=True) for x in files]
+    assert said[1].strip() == "False"
 
 
 def test_simulate_checks_its_parameters_and_takes_a_data_frame(sis):

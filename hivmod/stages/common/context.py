@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 from threadpoolctl import threadpool_limits
 
 from hivmod.batch.workers import Paused, Task, Workers
-from hivmod.calibration.problem import Problem, problem_for
 from hivmod.engine import threads
 from hivmod.errors import HivmodError
 from hivmod.inputs.settings import Setting, Source
@@ -68,7 +67,9 @@ class Context:
 
 
 def _on_worker(function: Callable[..., Any], source: Source, code: str, *arguments: Any) -> Any:
-    problem: Problem = problem_for(source)
+    from hivmod.calibration.problem import problem_for  # Replays need none of calibration.
+
+    problem = problem_for(source)
     if code_fingerprint(type(problem.setting.model)) != code:
         raise HivmodError(
             "A worker has other model code than this command. Install one version on all."

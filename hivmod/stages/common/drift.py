@@ -9,7 +9,6 @@ import pandas as pd
 
 from hivmod.analysis import impacts
 from hivmod.analysis.replay import Replay, Replayer
-from hivmod.calibration.problem import Problem, problem_for
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE, read_scenario
 from hivmod.inputs.scenarios import load_scenarios
@@ -21,7 +20,6 @@ from hivmod.verdict.checks import listed
 
 log = logging.getLogger(__name__)
 
-_DRAWS = 16
 # Processors and libraries round differently, but by far less than this.
 TOLERANCE = 1e-6
 
@@ -35,34 +33,6 @@ class ModelChangedError(InputError):
             f"{folder}: the model has changed since this run was made: {how}. Restore the "
             f"model's code, or {advice}."
         )
-
-
-def require_same_likelihoods(
-    folder: RunFolder, setting: Setting, draws: pd.DataFrame, survey_error: bool = False
-) -> None:
-    """`draws` are stored fits, or a stored posterior."""
-    if not len(draws):
-        return
-    few = draws.iloc[:: -(-len(draws) // _DRAWS)]
-    if how := _difference(problem_for(setting.source).scoring(survey_error), few):
-        raise ModelChangedError.of(folder, how, "start a new run with another --out")
-
-
-def _difference(problem: Problem, draws: pd.DataFrame) -> str | None:
-    values = problem.fine_values(draws[problem.prior.names].to_numpy(float))
-    now = problem.likelihood.total(problem.modelled(values))
-    then = draws["log_likelihood"].to_numpy()
-    if not (same := np.isclose(now, then, rtol=TOLERANCE, atol=10 * TOLERANCE)).all():
-        i = same.argmin()
-        return (
-            f"draw {draws['draw'].iloc[i]} had a log-likelihood of {then[i]:.6g}, and now has "
-            f"{now[i]:.6g}"
-        )
-    inside = problem.inside(values * (1 + TOLERANCE)) | problem.inside(values * (1 - TOLERANCE))
-    if not inside.all():
-        missed = problem.targets[problem.owner[inside.all(axis=1).argmin()]]
-        return f"its draws no longer meet the limits of {missed.label}"
-    return None
 
 
 def require_same_witness(folder: RunFolder, then: Sequence[Any], now: Sequence[Any]) -> None:

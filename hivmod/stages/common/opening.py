@@ -22,7 +22,6 @@ from hivmod.store.folder import FORMAT, Record, RunFolder
 from hivmod.store.inputs import changed_inputs, has_comparisons, store_setting, stored_setting
 from hivmod.store.provenance import versions
 from hivmod.store.sources import SETTING, note_source
-from hivmod.verdict.rules import forewarnings
 
 log = logging.getLogger(__name__)
 
@@ -115,6 +114,8 @@ def opened(
     `fit` is how it will be fitted, if not as the setting says.
     """
     setting = request.setting
+    from hivmod.verdict.rules import forewarnings  # Reopening a run need not wait for SciPy.
+
     defaults = [file for file, _ in load_scenarios(setting, setting.results.scenarios)]
     planned_record(folder, request)
     with nullcontext() if shared else folder.exclusive():
