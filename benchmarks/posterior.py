@@ -1,4 +1,4 @@
-"""What a posterior of each ATLAS country costs, beside the tuned C++ and a library's sampler.
+"""What a posterior of each ATLAS country costs, beside the tuned C++ and libraries' samplers.
 
     python benchmarks/posterior.py [SETTING]...
 
@@ -8,22 +8,16 @@ It starts from the runs of `speed.py runs`, and makes any that are missing.
 import shutil
 import subprocess
 import sys
-import time
 
 import arviz
 import atlas_cpp
-import emcee
+import libraries
 import numpy as np
-import pandas as pd
 from measuring import ATLAS, ROOT, RUNS, command
-from threadpoolctl import threadpool_limits
 
 import hivmod
-from hivmod.calibration.problem import Problem
-from hivmod.inputs.settings import load_setting
 
 BASELINE = ROOT.parent / "shared" / "baselines" / "atlas_tuned.cpp"
-WALKERS, LIBRARY_SECONDS = 512, 30
 
 
 def tuned_seconds(program):
@@ -51,37 +45,7 @@ def ours(name, program):
     if program:
         one = np.median([*before, *tuned_seconds(program)])
         print(f"  The CPU of {ran.processor_seconds / one:,.0f} tuned runs of {1e3 * one:.2f} ms")
-    return pd.read_parquet(run / "posterior.parquet")
-
-
-def with_emcee(name, posterior):
-    """Its walkers start in our posterior, so that warming up costs it nothing.
-
-    Its chains are far too short for ArviZ, so the rate comes from how much they forget.
-    """
-    problem, rng = Problem(load_setting(name)), np.random.default_rng(0)
-    start = problem.prior.to_normal(posterior[problem.prior.names].to_numpy(), rng)
-    start = rng.choice(start[np.isfinite(problem.log_likelihood(start))], WALKERS, replace=False)
-    moves = {
-        "stretch": emcee.moves.StretchMove(1.15),
-        "differential evolution": emcee.moves.DEMove(gamma0=0.03),
-    }
-    for label, move in moves.items():
-        sampler = emcee.EnsembleSampler(
-            *start.shape,
-            lambda z: problem.log_likelihood(z) - (z**2).sum(axis=1) / 2,
-            moves=move,
-            vectorize=True,
-        )
-        sampler.random_state = np.random.RandomState(0).get_state()
-        began = time.process_time()
-        for state in sampler.sample(start, iterations=10**6, store=False):
-            if (seconds := time.process_time() - began) > LIBRARY_SECONDS:
-                end = state.coords
-                break
-        memory = max(np.corrcoef(a, b)[0, 1] for a, b in zip(start.T, end.T, strict=True))
-        rate = WALKERS * -np.log(memory) / 2 / seconds
-        print(f"  emcee, {label}: {rate:.2f} effective draws a CPU second", flush=True)
+    return run
 
 
 if __name__ == "__main__":
@@ -89,5 +53,4 @@ if __name__ == "__main__":
     for number, setting in enumerate(sys.argv[1:] or ATLAS):
         found = ours(setting, built)
         if not number:
-            with threadpool_limits(1):
-                with_emcee(setting, found)
+            libraries.compare(found)

@@ -4,6 +4,7 @@ python benchmarks/release.py [COMMIT [ROUNDS]]
 """
 
 import io
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -55,8 +56,19 @@ def main(scratch, commit=FIRST_RELEASE, rounds=2):
         return "report", scratch / f"{name}0"
 
     compare("The report:", each(reporting), 3)
-    more = ["funding-cut", "less-testing", "no-art-starts"]
-    compare("One more scenario:", each(lambda x, i: ("scenario", scratch / f"{x}0", more[i])), 3)
+
+    def replaying(scenario):
+        def arguments(name, number):
+            return (
+                "scenario",
+                shutil.copytree(scratch / f"{name}0", scratch / f"{name}-{scenario}{number}"),
+                scenario,
+            )
+
+        return each(arguments)
+
+    for scenario in ("no-art-starts", "funding-cut", "less-testing"):
+        compare(f"One more scenario, {scenario}:", replaying(scenario), 4)
 
     def searching(jobs):
         return lambda i: command(
