@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from measuring import ROOT, command
@@ -29,11 +30,11 @@ def compare(title, contenders, rounds):
     """Rounds alternate, so that a busy spell hurts both alike."""
     ran = [[one(number) for one in contenders.values()] for number in range(rounds)]
     assert not any(x.code for some in ran for x in some)
-    first, second = (min(x.seconds for x in some) for some in zip(*ran, strict=True))
-    times = "; ".join(
-        f"{name} {x:.1f} s" for name, x in zip(contenders, (first, second), strict=True)
+    (name, first), *others = zip(
+        contenders, (min(x.seconds for x in some) for some in zip(*ran, strict=True)), strict=True
     )
-    print(f"{title} {times}; {first / second:.2f} times as fast", flush=True)
+    times = (f"{other} {x:.1f} s, {first / x:.2f} times as fast" for other, x in others)
+    print(f"{title} {name} {first:.1f} s;", "; ".join(times), flush=True)
 
 
 def main(scratch, commit=FIRST_RELEASE, rounds=2):
@@ -70,12 +71,21 @@ def main(scratch, commit=FIRST_RELEASE, rounds=2):
     for scenario in ("no-art-starts", "funding-cut", "less-testing"):
         compare(f"One more scenario, {scenario}:", replaying(scenario), 4)
 
-    def searching(jobs):
+    def searching(jobs, name):
         return lambda i: command(
-            "sample", "mali", "--out", scratch / f"on{jobs}-{i}", "--jobs", jobs, **versions["HEAD"]
+            "sample", "mali", "--out", scratch / f"{name}-{i}", "--jobs", jobs, **versions["HEAD"]
         )
 
-    compare("sample mali:", {"one core": searching(1), "two": searching(2)}, int(rounds))
+    def side_by_side(i):
+        """Two separate searches, each with a core: all that this machine's second core can give."""
+        with ThreadPoolExecutor(2) as pool:
+            both = list(pool.map(lambda name: searching(1, name)(i), ("left", "right")))
+        return max(both)._replace(seconds=max(both).seconds / 2)
+
+    ways = {"one core": searching(1, "one"), "two": searching(2, "two"), "at best": side_by_side}
+    compare("sample mali:", ways, int(rounds))
+    one, two = (sorted((scratch / x / "samples").iterdir()) for x in ("one-0", "two-0"))
+    assert [x.read_bytes() for x in one] == [x.read_bytes() for x in two]
 
 
 if __name__ == "__main__":
