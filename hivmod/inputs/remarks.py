@@ -13,20 +13,29 @@ from hivmod.reading.units import units_in
 from hivmod.reading.vocabulary import key, sexes_in
 
 _LEAVE_OUT = re.compile(
-    r"(?<![a-z])((do_not|don.t)_(use|fit)|not_to_be_(used|fitted)|ne_pas_utiliser|a_exclure)"
+    r"(?<![a-z])((do_not|don.t)_(use|fit)|not_(to_be_used|to_be_fitted|for_fitting)|"
+    r"ne_pas_utiliser|a_exclure)"
     r"|^(excluded?|ignored?|ignorer|exclure|exclu)(?![a-z_])"
     r"|^(for_)?(check|comparison|validation)_only"
 )
 _DESIGN_EFFECT = re.compile(r"(deff|design_effect|effet_de_(plan|sondage))[_=:]*\d")
 # Words by which a note gives an indicator another denominator, or another period.
-_AMONG = r"(?<![a-z])(among|amongst|parmi|chez|of_(those|people)|des_personnes)_(\w+_){0,5}?"
+_AMONG = (
+    r"(?<![a-z])(among|amongst|parmi|chez|of_(those|people)|des_personnes|denominat\w+\W*)"
+    r"_(\w+_){0,5}?"
+)
+_CONDITIONAL = r"|(?<!un)condition(al|nel)|(?<![a-z\d])({}|{}(nd|rd|e|eme))_9[05]"
 _OTHERWISE = {
-    "suppressed": _AMONG + r"((on|sous)_(art|arvs?|tarv?|treatment|traitement)|treated|traite)",
-    "on_art": _AMONG + r"(know|aware|diagnos|connaiss)",
+    "suppressed": _AMONG
+    + r"((on|sous)_(art|arvs?|tarv?|treatment|traitement)|treated|traite)|patients"
+    + _CONDITIONAL.format("third|troisieme", 3),
+    "on_art": _AMONG
+    + r"(know|aware|diagnos|connaiss)|of_known"
+    + _CONDITIONAL.format("second|deuxieme", 2),
     "ever_tested": r"(last|past)_(12_months|year)|12_derniers_mois",
 }
 _OF_SIZE = re.compile(r"(?<![a-z])(n|sample_size|effectif)(?![a-z’'])")
-_MOST_NAMED = 5
+_MOST_NAMED, _BRIEF = 5, 4
 
 
 def doubts(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]:
@@ -59,7 +68,12 @@ def _unheeded(text: str, row: Row, target: Target, model: Model) -> Iterator[str
     if powers and (unit.power if unit else 0) not in powers and not row.text("positives"):
         yield "unit"
     ages = ages_in(text)
-    if ages and target.age and not row.text("age") and not any(_is(x, target.age) for x in ages):
+    # Where an age is given, a longer note more likely says why it was chosen.
+    if row.text("age") and len(text.split()) > _BRIEF:
+        ages = []
+    elif row.text("age"):
+        ages = [x for x in ages if any(_is(x, band) for band in model.age_bands)]
+    if ages and target.age and not any(_is(x, target.age) for x in ages):
         yield "age"
     if target.population == "all" and len(sexes_in(text)) == 1:
         yield "sex"

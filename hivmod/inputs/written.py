@@ -21,6 +21,8 @@ def listed(value: Any) -> Any:
 
 def proportion(written: Any, signed: bool = False) -> Any:
     """ "50%" as 0.5; anything else as it is."""
+    if isinstance(written, str) and re.fullmatch(r"\d+,\d\d?", written):
+        raise ValueError(f"{written!r} is text. Write {written.replace(',', '.')}, with no quotes")
     if not (isinstance(written, str) and written.rstrip().endswith("%")):
         return written
     if not (signed or re.match(r"\s*[\d.,]", written)):

@@ -19,6 +19,7 @@ _MEANING = re.compile(
     r"[%‰]|000|thousand|milli|per_?cent|pour_?cent|(per|pour)_1|(?<!\d)\d\d(_(to_|a_)?\d\d(?!\d)|\+)"
     r"|(?<![a-z])((wo)?men|(fe)?males?|femmes|hommes)(?![a-z])"
 )
+_DATA = re.compile(r" \d{4} [\d.,]*\d%? ")
 _MOST_TITLES = 5
 _LABELS = ("population", "sex", "age", "year")
 
@@ -50,8 +51,8 @@ def _titles(header: Header, rows: Rows) -> Iterator[str]:
     grid = header.grid
     others = (x for i, x in enumerate(grid.rows, 1) if i not in rows and x != header.cells)
     texts = [grid.sheet or "", *(" ".join(filter(None, cells)) for cells in others)]
-    # A row that is commented out is data, not a title.
-    titles = [x for x in texts if _MEANING.search(key(x)) and not re.match(r"#.* \d{4} .*\d", x)]
+    # A row that is refused or commented out is data, not a title.
+    titles = [x for x in texts if _MEANING.search(key(x)) and not _DATA.search(x)]
     for text in titles[:_MOST_TITLES]:
         yield f"No unit, age or sex is taken from the title {text[:80]!r}."
 

@@ -78,6 +78,14 @@ def find_header(grid: Grid, wanted: Columns, literal: bool) -> Header:
 
 
 def _other_name(cell: str, own: Mapping[str, str], wanted: Columns) -> tuple[str, Unit | None]:
+    # As in 'Estimate (95% CI)' or '% (95% CI)', over cells that hold both.
+    both = re.fullmatch(r"(.+?)\s*[(\[]([^(\[]+)[)\]]", cell)
+    if both and column_meant(both[2]) == "ci" and "ci" in wanted.names:
+        unit = parse_unit(both[1])
+        if (found := ("estimate", unit) if unit else _other_name(both[1], own, wanted))[
+            0
+        ] == "estimate":
+            return found
     text, unit = split_header(cell) or (cell, None)
     name = own.get(key(text)) or column_meant(text)
     if name in (wanted.measured if unit else wanted.names):

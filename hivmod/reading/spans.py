@@ -10,7 +10,8 @@ from hivmod.reading.vocabulary import key, meant
 _OPEN_ENDED = 80
 _SURVEY = r"(?:dhs|eds|ais|eis|mics|[a-z]*phia|ibbs|bbs)"
 _AGES_IN_PROSE = re.compile(
-    r"(?<![\d.,/-])(?<!p\. )(?:1[58]|[2-6][05]|1\d)-[1-8]\d(?![\d%-]|[.,]\d| %)"
+    r"(?<![\d.,/-])(?<!p\. )(?:[2-6][05]|1\d)-[1-8]\d(?![\d%-]|[.,]\d| %)"
+    r"(?! (?:jan|f[eé][bv]|mar|a[pv]r|ma[iy]|jui?[nl]|aug|ao[uû]|sep|oct|nov|d[eé]c|sites))"
     r"|(?<![\d.,])[1-6]\d ?(?:\+|(?:ans |years )?(?:and|or|et|ou) (?:over|older|above|plus))"
     r"|(?:\bunder|\bover|\bmoins de|\bplus de|[<>≥≤]=?) ?[1-6]\d(?=s| ?y| ans|$)"
 )

@@ -15,7 +15,7 @@ from hivmod.verdict.origins import origin
 
 TOPIC = "Units"
 # No cohort has had such an incidence, nor any country such a prevalence among all adults.
-_MOST_INCIDENCE, _MOST_PREVALENCE = 0.5, 0.35
+_MOST_INCIDENCE, _MOST_GENERAL_INCIDENCE, _MOST_PREVALENCE = 0.5, 0.1, 0.35
 _GENERAL = ("all", "women", "men")
 # Rows of these are compared with others near in time, since they never change twentyfold.
 _STEADY = ("prevalence", "incidence", "population", "plhiv", "infections", "deaths")
@@ -105,12 +105,13 @@ def _beyond_experience(setting: Setting, target: Target) -> tuple[str, str] | No
     value = numbers[0]
     # A percentage is printed to a decimal or two; a proportion so rounded is rare.
     is_rounded = round(value, 2) == value
-    if target.indicator == "incidence" and value >= _MOST_INCIDENCE:
-        return PROBLEM if is_rounded else NOTE, (
+    is_general = target.population in _GENERAL and "women" in setting.model.populations
+    most = _MOST_GENERAL_INCIDENCE if is_general else _MOST_INCIDENCE
+    if target.indicator == "incidence" and value >= most:
+        return PROBLEM if is_rounded and value >= _MOST_INCIDENCE else NOTE, (
             f"{value:g} is read as {value:g} infections a person-year. If it is per 100 or per "
             "1000 person-years, say so in a column named unit."
         )
-    is_general = target.population in _GENERAL and "women" in setting.model.populations
     if target.indicator != "prevalence" or not is_general or value < 0.1:
         return None
     if value < _MOST_PREVALENCE and round(value, 1) != value:

@@ -329,3 +329,10 @@ def test_a_step_of_the_cascade_above_an_earlier_one_is_named(suppressed, is_name
     table = write("t.csv", f"indicator,population,year,estimate,n\n{rows}")
     said = as_json("check", "mali", "--targets", table, "--draws", 0)["warnings"]
     assert any("earlier step of the cascade" in x and "row 3" in x for x in said) == is_named
+
+
+@pytest.mark.parametrize(("who", "is_named"), [("women", True), ("msm", False)])
+def test_an_incidence_that_only_a_key_population_could_have_is_named(who, is_named):
+    table = write("t.csv", f"indicator,population,year,lower,upper\nincidence,{who},2015,0.15,0.47")
+    said = as_json("check", "mali", "--targets", table, "--draws", 0)["warnings"]
+    assert any("per 100 or per" in x for x in said) == is_named
