@@ -44,8 +44,10 @@ def _files(results: Results) -> set[str]:
 
 
 def _effects(letters: dict[tuple[bool, str], list[str]], enlarges: bool) -> str:
-    own = [f"{what} ({', '.join(x)})" for (way, what), x in letters.items() if way == enlarges]
-    if not own:
-        return ""
-    text = _("enlarges the effect on {what}") if enlarges else _("shrinks the effect on {what}")
-    return text.format(what=", ".join(own))
+    own = [
+        _("on {what} ({letters})", what=what, letters=", ".join(x))
+        for (way, what), x in letters.items()
+        if way == enlarges
+    ]
+    text = _("enlarges the effect {on}") if enlarges else _("shrinks the effect {on}")
+    return text.format(on=_(" and ").join(own)) if own else ""

@@ -35,8 +35,7 @@ def table(results: Results, costs: Economics) -> tuple[Grid, list[str]]:
     said = [
         *_coverage(results, summary, shown, terms),
         *_comparators(shown, terms, letters),
-        *economic_words.choice_text(costs.tables["acceptability"], terms, in_full=False),
-        *[_("* It may not do all that it says.")] * any(shortfalls.values()),
+        *[_("* Its answer comes with a caution.")] * any(shortfalls.values()),
         *(
             labelled(f"“{names([name], terms)[0]}”", " ".join(plain))
             for name, plain in shortfalls.items()

@@ -79,6 +79,10 @@ def _caution(model: Model, warning: str) -> _Caution | None:
             given=localised(cap[3]),
         )
         return _Caution(1 - _count(cap[3]) / max(_count(cap[1]), 1), text)
+    if re.search(r"is capped: .* the goal is below the baseline for some", warning):
+        return _Caution(0.0, _("Those who are already above its goal stay as they are."))
+    if re.search(r"names no product, so is taken to be oral", warning):
+        return _Caution(0.0, _("Its PrEP is taken to be oral."))
     if cap := re.fullmatch(r"[\w ]+ is capped: (.+)\.", warning):
         return _Caution(0.1, _("It cannot be done in full: {why}.", why=translated_list(cap[1])))
     if re.match(r"(every change|change \d+) \(\w+\) (cannot act here|starts on)", warning):
@@ -137,8 +141,9 @@ def _rest_of_sweep(
     effects = (x.effect(answer.main[0].measure) for x in sweep)
     ordered = sorted(filter(None, effects), key=lambda x: x.median)
     yield _(
-        "This is one of {count} versions, whose effects run from {low} to {high}.",
+        "This is one of {count} versions, in which “{what}” runs from {low} to {high}.",
         count=len(sweep),
+        what=answer.main[0].label.removesuffix(" (%)"),
         low=ordered[0].texts()[0],
         high=ordered[-1].texts()[0],
     )

@@ -15,6 +15,7 @@ from hivmod.report.language import _, localised, translated, translated_list
 from hivmod.report.wording import (
     Grid,
     compact,
+    labelled,
     number_text,
     percent,
     period_label,
@@ -163,17 +164,34 @@ def sensitivity_grids(table: pd.DataFrame, terms: Terms) -> Iterator[Grid]:
 
 
 def choice_text(acceptability: pd.DataFrame, terms: Terms, in_full: bool = True) -> Iterator[str]:
-    is_asked = acceptability["threshold"] == terms["threshold"]
-    for x in acceptability[is_asked & acceptability["best"]].itertuples():
-        best = _(
-            "If a DALY is worth {threshold}, “{name}” is the best choice on average, and in "
-            "{share} of draws.",
-            threshold=amount(x.threshold),
-            name=names([x.scenario], terms)[0],
-            share=share(x.acceptability),
-        )
-        worth = _("Perfect information would be worth {value}.", value=amount(x.evpi))
-        yield f"{best} {worth}" if in_full else best
+    """For each comparator: the choice among it and the scenarios that are compared with it."""
+    asked = acceptability[acceptability["threshold"] == terms["threshold"]]
+    for comparator, own in asked.groupby("comparator", sort=False):
+        best, usual = own[own["best"]].iloc[0], own.loc[own["acceptability"].idxmax()]
+        said = [
+            _(
+                "If a DALY is worth {threshold}, “{name}” is the best choice on average, and in "
+                "{share} of draws.",
+                threshold=amount(best["threshold"]),
+                name=names([best["scenario"]], terms)[0],
+                share=share(best["acceptability"]),
+            )
+        ]
+        if asked["comparator"].nunique() > 1:
+            among = _(
+                "Among “{name}” and what is compared with it", name=names([comparator], terms)[0]
+            )
+            said[0] = labelled(among, said[0][0].lower() + said[0][1:])
+        if usual["acceptability"] > best["acceptability"]:
+            said.append(
+                _(
+                    "But “{name}” is best more often: in {share}.",
+                    name=names([usual["scenario"]], terms)[0],
+                    share=share(usual["acceptability"]),
+                )
+            )
+        worth = _("Perfect information would be worth {value}.", value=amount(best["evpi"]))
+        yield " ".join(said + [worth] * in_full)
 
 
 def allocation_grid(allocation: pd.DataFrame, budget: float) -> Grid:

@@ -22,10 +22,6 @@ _TODAY = ("prevalence", "plhiv", "infections", "deaths", "diagnosed", "on_art", 
 _MOST_GROUPS, _MOST_VARIANTS = 6, 40
 
 
-def _unbroken(period: str) -> str:
-    return period.replace("-", "\N{NON-BREAKING HYPHEN}")
-
-
 def side_by_side(results: Results) -> Grid:
     """Every scenario, on the two commonest measures; or on its own, if it has neither."""
     found = [x for scenario in results.scenarios for x in scenario.answers[-_MOST_VARIANTS:]]
@@ -33,7 +29,7 @@ def side_by_side(results: Results) -> Grid:
     rows = [
         [
             " · ".join([one.name, *one.scope]),
-            _unbroken(one.period),
+            one.period.replace("-", "\N{NON-BREAKING HYPHEN}"),
             *(str(x or "") for x in effects),
             "" if any(effects) or not one.main else f"{one.main[0].label} {one.main[0]}",
         ]
@@ -62,7 +58,7 @@ def by_group(results: Results) -> tuple[Grid | None, list[str]]:
             continue
         is_count = next(iter(own.values())).outcome.unit == "number" != first.outcome.unit
         name = _("{letter} (number)", letter=letter) if is_count else letter
-        columns[f"{name}\n{_unbroken(one.period)}"] = own
+        columns[f"{name}\n{one.period}"] = own
     groups = list(dict.fromkeys(who for own in columns.values() for who in own))
     is_roomy = len(columns) <= 3
     rows = [

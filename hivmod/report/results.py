@@ -1,5 +1,6 @@
 """A finished run, reduced to the tables that the report shows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -109,10 +110,10 @@ class Results:
         return max((x.last_year for x in dated), default=self.setting.years[-1])
 
     def meaning(self, parameter: str) -> str:
-        """Without any formula that follows it."""
+        """Without the paper's symbol, or any formula that follows it."""
         found = next(x for x in self.setting.model.parameters if x.name == parameter)
         unit = f" ({translated(found.unit)})" if found.unit == "years" else ""
-        return translated(found.meaning).partition(" = ")[0] + unit
+        return re.sub(r" \([Α-ω][^)]*\)| = .*", "", translated(found.meaning)) + unit
 
     def drivers_of(self, answer: Answer, effect: Effect) -> list[Driver]:
         table = next(x.drivers for x in self.scenarios if x.name == answer.file)

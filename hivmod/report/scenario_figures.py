@@ -1,5 +1,6 @@
 """Figures of scenarios: side by side, by group, by year, and what drives them."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from hivmod.report import drawing
@@ -11,6 +12,7 @@ from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import labelled, percent
 
 # Larger sweeps are complete in the tables.
+_SHORT_TITLE = 34
 _MOST_ROWS, _MOST_LINES = 12, 4
 
 
@@ -47,10 +49,12 @@ def _compared(
 def side_by_side(results: Results) -> Iterator[Picture]:
     """A sweep's rows lead with what tells them apart."""
     differ = len({x.period for x in results.leading}) > 1
-    labels = [
-        f"{letter}. " + " · ".join(filter(None, (x.period * differ, *x.scope, x.variant, x.title)))
-        for letter, x in results.lettered
-    ]
+    labels = []
+    for letter, x in results.lettered:
+        # A long title must not crowd out who is counted, or the comparator.
+        title = textwrap.shorten(x.title, _SHORT_TITLE, placeholder="…") if x.scope else x.title
+        parts = x.period * differ, x.variant, title, *x.scope
+        labels.append(f"{letter}. " + " · ".join(filter(None, parts)))
     yield from _compared("scenarios", results.leading, labels, 10.5)
 
 

@@ -76,8 +76,9 @@ def rough(median: float, low: float, high: float) -> list[str]:
             return number_text(value)
         own = math.floor(math.log10(abs(value)))
         spread = math.floor(math.log10(min(max((high - low) / 3, 1e-12), 1e18)))
-        # One figure would turn 24 into 20, or 35 into 40.
-        coarsest = own - (abs(value) < 3 * 10.0**own or abs(round(value, -own) / value - 1) > 0.075)
+        # One figure would turn 24 into 20, or 66% beside 75% into 70%.
+        slack = 0.02 if own == 1 else 0.075
+        coarsest = own - (abs(value) < 3 * 10.0**own or abs(round(value, -own) / value - 1) > slack)
         return to_decimals(value, -min(max(own - 1, spread), coarsest))
 
     return [text(value) for value in (median, low, high)]

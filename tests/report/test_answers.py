@@ -15,6 +15,7 @@ from hivmod.models.outcomes import outcomes
 from hivmod.report import assumptions
 from hivmod.report.answers import Effect
 from hivmod.report.cautions import in_plain
+from hivmod.report.economic_words import choice_text
 from hivmod.report.results import Driver
 from hivmod.report.wording import rough
 
@@ -25,6 +26,7 @@ from hivmod.report.wording import rough
         ((219, 130, 356), ["220", "130", "360"]),
         ((8.3, 4.3, 13.7), ["8", "4", "14"]),
         ((35_060, 23_311, 54_457), ["35,000", "23,000", "54,000"]),
+        ((66, 40, 86), ["66", "40", "86"]),
         ((0.29, 0.13, 0.52), ["0.29", "0.13", "0.5"]),
         ((10_500, 10_499.9, 10_500.1), ["10,500"] * 3),
     ],
@@ -102,7 +104,8 @@ def test_a_long_title_hides_neither_the_comparator_nor_who_is_counted(cascade):
     ).stdout
     assert all(x in said for x in ("Compared with: Half", "counting “men” only", "women: Change"))
     hivmod("report", "run")
-    assert "men only · Compared with: Half" in Path("run/report/scenarios.svg").read_text("utf-8")
+    drawn = re.findall(">([^<]+)</text>", Path("run/report/scenarios.svg").read_text("utf-8"))
+    assert "long… · men only · Compared with: Half" in " ".join(drawn)
 
 
 def test_the_brief_shows_a_sweeps_extremes_wherever_they_lie(cascade):
@@ -167,7 +170,9 @@ def test_the_brief_says_what_its_period_a_lone_variant_and_a_costed_goal_leave_o
     page = brief()
     assert "It makes no difference until 1 January 2025." in page
     assert "It begins on 1 January 2025; its effects before" in page
-    assert re.search(r"one of 3 versions, whose effects run from −9\d% to −\d+%", page)
+    assert re.search(
+        r"one of 3 versions, in which “Change in new infections” runs from −9\d% to −\d+%", page
+    )
     assert "“goal”: Its goal is missed" in page
 
 
@@ -227,3 +232,17 @@ def test_each_assumption_names_every_effect_that_it_drives(setting_named):
         "on HIV deaths (B).",
         "No one fitted assumption stands out for C.",
     ]
+
+
+def test_a_best_choice_names_its_rivals_and_whichever_wins_more_often():
+    rows = [
+        ("baseline", "baseline", 0.7, False),
+        ("baseline", "oral", 0.3, True),
+        ("len", "len", 0.2, False),
+        ("len", "swap", 0.8, True),
+    ]
+    table = pd.DataFrame(rows, columns=["comparator", "scenario", "acceptability", "best"])
+    first, second = choice_text(table.assign(threshold=500, evpi=1), {"threshold": 500}, False)
+    assert first.endswith("in 30% of draws. But “baseline” is best more often: in 70%.")
+    assert second.startswith("Among “len” and what is compared with it: if a DALY is worth 500")
+    assert "But" not in second
