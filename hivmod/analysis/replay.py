@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -92,6 +93,14 @@ class Run(NamedTuple):
     progress: list[Progress]
 
 
+@dataclass(frozen=True)
+class Branching:
+    """A baseline's states in a year, kept so that a later scenario need not replay the past."""
+
+    year: int
+    states: Floats
+
+
 class Replay:
     """Some draws. A scenario branches from their baseline, so is identical to it until it acts."""
 
@@ -178,6 +187,19 @@ class Replay:
         if self._last is None or self._last[0] != (changes, times):
             self._last = (changes, times), self.run(changes, times)
         return self._last[1]
+
+    @property
+    def branching(self) -> Branching | None:
+        """At the earliest year that any run has branched from."""
+        year = min(list(self._baseline)[1:], default=None)
+        return Branching(year, self._baseline[year].states) if year else None
+
+    def resume(self, kept: Branching) -> bool:
+        """Returns whether the states are still this baseline's."""
+        fresh = self._baseline[self.replayer.setting.years[0]]
+        if batch := self._solver.resumed(fresh, kept.year, kept.states):
+            self._baseline[kept.year] = batch
+        return bool(batch)
 
     def _baseline_at(self, year: int) -> Batch:
         if year not in self._baseline:

@@ -3,6 +3,8 @@ which has to compile waits for numba."""
 
 import ctypes
 import inspect
+import operator
+import threading
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -15,6 +17,7 @@ from hivmod.engine import jit
 # An array's type and dimensions; None for an integer.
 Kind: TypeAlias = tuple[np.dtype[Any], int] | None
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_compiling = threading.Lock()
 
 
 def call(kernel: int, held: Any, dials: Any, state: Any, base: Any, out: Any) -> None:
@@ -33,7 +36,7 @@ def _run(loop: Callable[..., None], *arguments: Any) -> None:
     for given in arguments:
         if not isinstance(given, np.ndarray):
             kinds.append(None)
-            words.append(int(given))
+            words.append(operator.index(given))
             continue
         if not (array := given).flags.c_contiguous:
             copies.append((given, array := given.copy()))
@@ -49,11 +52,12 @@ def _run(loop: Callable[..., None], *arguments: Any) -> None:
 def _entry(loop: Callable[..., None], kinds: tuple[Kind, ...]) -> Callable[[Any], None]:
     files = Path(inspect.getfile(loop)), Path(__file__).with_name("lowering.py")
     key = jit.key_of(f"{loop.__name__} {kinds} {[x.read_bytes() for x in files]}")
-    if not jit.address_of(key):
-        from hivmod.engine.lowering import lowered
+    with _compiling:
+        if not jit.address_of(key):
+            from hivmod.engine.lowering import lowered
 
-        function, text = lowered(loop, kinds)
-        if text is None:
-            return function
-        jit.compile_as(key, text)
+            function, text = lowered(loop, kinds)
+            if text is None:
+                return function
+            jit.compile_as(key, text)
     return _ENTRY(jit.address_of(key))

@@ -138,6 +138,17 @@ class Solver:
         blocks[...] = padded.reshape(-1, build.width, count).transpose(0, 2, 1)
         return Batch(size, self._first_year, onsets, seeding_ends, blocks)
 
+    def resumed(self, fresh: Batch, year: int, states: Any) -> Batch | None:
+        """A batch that has not yet moved, at the states that it once had in that year. Its first
+        block is run again, which lays the states out; None if that gives other values now."""
+        first = replace(
+            fresh, size=min(fresh.size, self._build.width), parameters=fresh.parameters[:1]
+        )
+        self.advance(first, [year])
+        if len(states) != len(fresh.parameters) or not np.array_equal(states[:1], first.states):
+            return None
+        return replace(fresh, time=first.time, program=first.program, states=states).copy()
+
     def advance(
         self,
         batch: Batch,

@@ -82,10 +82,9 @@ def _other_name(cell: str, own: Mapping[str, str], wanted: Columns) -> tuple[str
     both = re.fullmatch(r"(.+?)\s*[(\[]([^(\[]+)[)\]]", cell)
     if both and column_meant(both[2]) == "ci" and "ci" in wanted.names:
         unit = parse_unit(both[1])
-        if (found := ("estimate", unit) if unit else _other_name(both[1], own, wanted))[
-            0
-        ] == "estimate":
-            return found
+        rest = ("estimate", unit) if unit else _other_name(both[1], own, wanted)
+        if rest[0] == "estimate":
+            return rest
     text, unit = split_header(cell) or (cell, None)
     name = own.get(key(text)) or column_meant(text)
     if name in (wanted.measured if unit else wanted.names):

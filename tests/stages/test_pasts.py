@@ -1,0 +1,33 @@
+"""A scenario that starts from stored states gives what one from the first year does."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import change, hivmod, write
+
+from hivmod.engine.solver import Solver
+
+
+@pytest.mark.parametrize(("start", "is_spoilt"), [(2022, False), (2005, False), (2022, True)])
+def test_stored_states_change_no_result(monkeypatch, start, is_spoilt):
+    hivmod("sample", "dakar", "--out", "a", "--draws", "3k", "--jobs", 1)
+    hivmod("fit", "a", "--jobs", 1)
+    hivmod("scenario", "a", write("s.toml", change("susceptibility", 2015, cut=0.2)))
+    shutil.copytree("a", "b", ignore=shutil.ignore_patterns("baseline-*.npz"))
+    [stored] = Path("a/checkpoints").iterdir()
+    if is_spoilt:
+        with np.load(stored) as file:
+            year, states = file["year"], file["states"]
+        np.savez(stored, year=year, states=1.01 * states)
+    used, resumed = [], Solver.resumed
+    monkeypatch.setattr(Solver, "resumed", lambda *x: used.append(resumed(*x)) or used[-1])
+    later = write("t.toml", change("susceptibility", start, cut=0.5))
+    for run in "ab":
+        hivmod("scenario", run, later)
+    assert [x is None for x in used] == [is_spoilt]
+    first, second = (pd.read_parquet(f"{run}/impact_draws/t.parquet") for run in "ab")
+    assert first["value"].abs().max() > 0
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
