@@ -43,9 +43,9 @@ def _print(found: dict[str, Any]) -> None:
         rows["time step"] = (
             f"{found['rerun']:,} draws rerun with a finer one; {found['lost']:,} lost"
         )
-    if found["per_second"]:
-        rows["rate"] = f"{found['per_second']:,.1f} {found['unit']} a second"
+    # Once it is done, the files' dates may be those of a copy.
     if found["seconds_left"]:
+        rows["rate"] = f"{found['per_second']:,.1f} {found['unit']} a second"
         rows["time left"] = timedelta(seconds=round(found["seconds_left"]))
     if found["converged"] is False:
         rows["fit"] += "; NOT CONVERGED"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, as_json, edit, hivmod, spawn, write
+from helpers import ROOT, as_json, change, edit, hivmod, spawn, write
 
 import hivmod as api
 from hivmod.store.fingerprint import _with_siblings
@@ -111,3 +111,10 @@ def test_a_changed_model_is_refused_and_an_unchanged_result_is_not(sis, fitted, 
     said, code = run("fit", fitted)
     assert (code, "had a log-likelihood of" in said) == (2, True)
     assert "fit        out of date" in run("status", fitted)[0]
+
+
+def test_an_edit_to_the_runs_own_years_or_interval_outdates_its_scenarios(cascade):
+    last = pd.read_parquet("run/scenarios/baseline.parquet")["year"].max()
+    edit("run/inputs/setting.toml", f"last_year = {last}", f"last_year = {last + 3}")
+    hivmod("scenario", "run", write("s.toml", change("testing", 2025, cut=0.5)))
+    assert pd.read_parquet("run/scenarios/baseline.parquet")["year"].max() == last + 3

@@ -100,9 +100,14 @@ def planned_record(folder: RunFolder, request: Request) -> Record:
         "name": setting.name,
         "title": setting.title,
         "sample": setting.sample.model_dump(),
-        "results": [setting.years[-1], setting.results.interval, setting.results.counts],
+        "results": _reporting(setting),
     }
     return record
+
+
+def _reporting(setting: Setting) -> list[Any]:
+    """What may change without a new fit, but outdates the scenarios."""
+    return [setting.years[-1], setting.results.interval, setting.results.counts]
 
 
 @contextmanager
@@ -143,6 +148,9 @@ def reopened(folder: RunFolder, renewed: Collection[str | Path] = ()) -> Iterato
     record = folder.record()
     with folder.exclusive():
         setting = stored_setting(folder, record)
+        if record["setting"]["results"] != _reporting(setting):
+            with folder.editing() as edited:
+                edited["setting"]["results"] = _reporting(setting)
         for reference in renewed:
             record.get("sources", {}).pop(f"scenario {Path(reference).stem}", None)
         warn_of_changed_sources(folder, record)
