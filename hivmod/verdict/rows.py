@@ -19,8 +19,6 @@ def is_near_full(row: Target) -> bool:
 
 def _overtakes(row: Target, other: Target) -> bool:
     """By more than two standard errors."""
-    if not (row.indicator in _CASCADE and other.indicator in _CASCADE):
-        return False
     same = [(x.population, x.age, x.years) for x in (row, other)]
     if same[0] != same[1] or _CASCADE.index(row.indicator) <= _CASCADE.index(other.indicator):
         return False
@@ -34,6 +32,7 @@ def doubtful(setting: Setting) -> Iterator[Check]:
     fitted = [x for x in setting.targets if x.term]
     measured = {(x.indicator, x.population) for x in fitted if not x.note.startswith(NOT_MEASURED)}
     inside = {x.label for x in setting.targets if not x.fitted and x.source.endswith(IN_THE_FILE)}
+    steps = [x for x in setting.targets if x.indicator in _CASCADE]
     found = {
         "Over 97% on ART leaves almost nobody to stop treatment or to be found. It can pull the "
         "whole population's coverage up, and shrink every impact many times over: {rows}.": [
@@ -48,7 +47,7 @@ def doubtful(setting: Setting) -> Iterator[Check]:
         "{rows}.": [x for x in fitted if x.label in inside],
         "These are shares of all people with HIV, yet lie above an earlier step of the cascade. "
         "Use on_art_of_diagnosed or suppressed_of_on_art for a share of that step: {rows}.": [
-            x for x in fitted if any(_overtakes(x, y) for y in setting.targets)
+            x for x in steps if x.term and any(_overtakes(x, y) for y in steps)
         ],
     }
     for why, rows in found.items():
