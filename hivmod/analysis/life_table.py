@@ -47,10 +47,8 @@ def life_table(cohorts: Cohorts, draws: int = 1, like_first90: bool = False) -> 
         arrivals[:, age, age:-1] = to_next[:, [age]] + (next_ages[age:] - next_ages[age]) * per_year
     values = np.empty((*infections.shape, len(INDICATORS)))
     tables = map(array, (cohorts.initial, cohorts.progression, cohorts.mortality, cohorts.testing))
-    options, waiting = (
-        (per_year, cohorts.early_stages, like_first90),
-        np.empty(len(cohorts.initial[0])),
-    )
+    options = per_year, cohorts.early_stages, like_first90
+    waiting = np.empty(len(cohorts.initial[0]))
     compiled(_follow)(*tables, arrivals, *options, waiting, values)
     return Strata(cohorts.group, cohorts.ages, infections, values)
 

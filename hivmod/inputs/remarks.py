@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from hivmod.inputs.estimates import is_percentage, row_unit
 from hivmod.models.contract import Model
 from hivmod.models.evidence import Target
+from hivmod.reading.doubts import abridged
 from hivmod.reading.headers import FREE_TEXT
 from hivmod.reading.spans import ages_in, parse_band
 from hivmod.reading.tables import Row
@@ -48,14 +49,10 @@ def doubts(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]:
     for column, found in rows.items():
         yield (
             f"A note or source changes nothing; check the column {column} in these rows: "
-            f"{_listed(found)}."
+            f"{abridged(found, _MOST_NAMED)}."
         )
     yield from _unsigned(read, model)
     yield from _too_few(read)
-
-
-def _listed(rows: list[str]) -> str:
-    return ", ".join(rows[:_MOST_NAMED]) + ", …" * (len(rows) > _MOST_NAMED)
 
 
 def _unheeded(text: str, row: Row, target: Target, model: Model) -> Iterator[str]:
@@ -105,7 +102,7 @@ def _unsigned(read: Sequence[tuple[Row, Target]], model: Model) -> Iterator[str]
     if 0 < len(bare) <= sum(is_percentage(row.text("estimate")) for row, _ in shares):
         yield (
             "Unlike others, these rows' estimates have no % sign, so are read as proportions: "
-            f"{_listed(bare)}."
+            f"{abridged(bare, _MOST_NAMED)}."
         )
 
 
@@ -127,5 +124,5 @@ def _too_few(read: Sequence[tuple[Row, Target]]) -> Iterator[str]:
     if found:
         yield (
             "The intervals of these rows need over three times their n, which should count all "
-            f"who were surveyed, not the positives: {_listed(found)}."
+            f"who were surveyed, not the positives: {abridged(found, _MOST_NAMED)}."
         )

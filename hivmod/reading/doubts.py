@@ -30,8 +30,8 @@ def doubts(header: Header, rows: Rows) -> Iterator[str]:
         yield from kind(header, rows)
 
 
-def _listed(places: Sequence[int | str]) -> str:
-    return ", ".join(map(str, places[:10])) + ", …" * (len(places) > 10)
+def abridged(places: Sequence[int | str], most: int = 10) -> str:
+    return ", ".join(map(str, places[:most])) + ", …" * (len(places) > most)
 
 
 def _unread_columns(header: Header, rows: Rows) -> Iterator[str]:
@@ -84,12 +84,12 @@ def _split_numbers(header: Header, rows: Rows) -> Iterator[str]:
 
 def _unseen_rows(header: Header, rows: Rows) -> Iterator[str]:
     if found := sorted(rows.keys() & {index + 1 for index in header.grid.set_aside()}):
-        yield f"Rows that are hidden or struck through are read too: {_listed(found)}."
+        yield f"Rows that are hidden or struck through are read too: {abridged(found)}."
 
 
 def _comments(header: Header, rows: Rows) -> Iterator[str]:
     if found := [f"{cell_name(place)} ({text[:40]!r})" for place, text in header.grid.comments()]:
-        yield f"Comments on cells are not read: {_listed(found)}."
+        yield f"Comments on cells are not read: {abridged(found)}."
 
 
 def _shared_sizes(header: Header, rows: Rows) -> Iterator[str]:
@@ -120,5 +120,5 @@ def _dittos(header: Header, rows: Rows) -> Iterator[str]:
         if found:
             yield (
                 f"A blank {column} means all, not the one above; write it out in these rows: "
-                f"{_listed(found)}."
+                f"{abridged(found)}."
             )

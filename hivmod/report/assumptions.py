@@ -35,12 +35,9 @@ def sentences(results: Results) -> Iterator[str]:
     changing = [letter for letter, one in results.lettered if one.main and one.main[0].is_change]
     if quiet := [x for x in changing if x not in {letter for *_rest, letter in found}]:
         yield _("No one fitted assumption stands out for {letters}.", letters=", ".join(quiet))
-    if any(PREP.meaning in x.levers for x in results.scenarios if x.name in _files(results)):
+    files = {one.file for _letter, one in results.lettered}
+    if any(PREP.meaning in x.levers for x in results.scenarios if x.name in files):
         yield _("How well PrEP protects is assumed; these data do not test it.")
-
-
-def _files(results: Results) -> set[str]:
-    return {x.file for x in results.leading}
 
 
 def _effects(letters: dict[tuple[bool, str], list[str]], enlarges: bool) -> str:

@@ -11,8 +11,8 @@ from hivmod.report.language import _
 from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import labelled, percent
 
-# Larger sweeps are complete in the tables.
 _SHORT_TITLE = 34
+# Larger sweeps are complete in the tables.
 _MOST_ROWS, _MOST_LINES = 12, 4
 
 

@@ -22,7 +22,7 @@ from hivmod.inputs.settings import Setting
 from hivmod.stages.common.context import Context
 from hivmod.stages.common.drift import by_other_code, changed_impacts
 from hivmod.stages.common.judging import current_posterior, current_verdict
-from hivmod.stages.common.pasts import Pasts
+from hivmod.stages.common.pasts import past_kept
 from hivmod.store import freshness
 from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import RunFolder
@@ -185,7 +185,7 @@ class _Replays:
         draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
         self._batches = batches_of(self._replayer, draws, parameters)
         self._shortfalls = Shortfalls(self._replayer, draws, parameters)
-        self._pasts = Pasts(folder, self._replayer, parameters)
+        self._parameters = parameters
         self._total, self._done = 1 + len(scenarios), 0
 
     def write(self, with_baseline: bool) -> None:
@@ -198,8 +198,9 @@ class _Replays:
             write_table(self._folder.scenario_values(BASELINE), frames)
             _record(self._folder, self._setting, BASELINE, "No change", {BASELINE: {}}, [])
         self._report_progress(1)
-        with self._pasts.kept(self._batches if self._due else ()):
-            self._write_scenarios()
+        if self._due:
+            with past_kept(self._folder, self._batches, self._parameters):
+                self._write_scenarios()
 
     def _write_scenarios(self) -> None:
         for file, scenarios in self._due:

@@ -118,9 +118,9 @@ def opened(
 
     `fit` is how it will be fitted, if not as the setting says.
     """
-    setting = request.setting
     from hivmod.verdict.rules import forewarnings  # Reopening a run need not wait for SciPy.
 
+    setting = request.setting
     defaults = [file for file, _ in load_scenarios(setting, setting.results.scenarios)]
     planned_record(folder, request)
     with nullcontext() if shared else folder.exclusive():
