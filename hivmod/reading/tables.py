@@ -149,11 +149,14 @@ def read_table(
     if problems := list(header_problems(header, wanted)):
         raise InputError(*(f"{file.name}, row {header.position + 1}: {x}" for x in problems))
     table = Table(file.name, header)
-    if others:
+    alike = [repr(x.grid.sheet) for x in others if len(x.found) > 1]
+    if alike:
         table.warnings.append(
             f"{file.name}: only the sheet {header.grid.sheet!r} is read. Some of its columns, but "
-            f"not all that are needed, are also in {', '.join(map(repr, others))}."
+            f"not all that are needed, are also in {', '.join(alike)}."
         )
+    if unlike := [repr(x.grid.sheet) for x in others if len(x.found) <= 1]:
+        table.warnings.append(f"{file.name}: these sheets are not read: {', '.join(unlike)}.")
     if not file.literal:
         _check_row_above(table, measured)
     _fill(table, cells := _with_marks(table, file))
@@ -164,8 +167,8 @@ def read_table(
     return table
 
 
-def _chosen(file: InputFile, wanted: Columns) -> tuple[Header, list[str]]:
-    """The header of the sheet or delimiter that gives the most columns; and sheets like it."""
+def _chosen(file: InputFile, wanted: Columns) -> tuple[Header, list[Header]]:
+    """The header of the sheet or delimiter that gives the most columns; and other sheets'."""
     headers = [find_header(grid, wanted, file.literal) for grid in grids(file)]
     complete = [header for header in headers if set(wanted.required) <= header.found]
     if len(sheets := [x.grid.sheet for x in complete if x.grid.sheet]) > 1:
@@ -178,8 +181,8 @@ def _chosen(file: InputFile, wanted: Columns) -> tuple[Header, list[str]]:
     header = max(complete or headers, key=lambda x: len(x.found))
     if header.grid.fault:
         raise InputError(f"{file.name}, {header.grid.fault}")
-    alike = [x.grid.sheet for x in headers if x is not header and len(x.found) > 1]
-    return header, list(filter(None, alike))
+    others = (x for x in headers if x is not header and x.grid.sheet)
+    return header, [x for x in others if any(map(any, x.grid.rows))]
 
 
 def _check_row_above(table: Table, measured: Sequence[str]) -> None:

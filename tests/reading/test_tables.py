@@ -640,3 +640,9 @@ def test_a_sheets_name_a_footnote_and_a_comment_are_named():
 def test_an_error_names_its_cause(rows, message):
     with pytest.raises(InputError, match=message):
         read(f"indicator,population,year,estimate,IC 95%,\n{rows}")
+
+
+def test_a_sheet_under_other_headers_is_named():
+    rows = [["indicator", "population", "year", "upper"], ["prevalence", "fsw", 2010, 0.9]]
+    other = [["Groupe cible", "Résultat"], ["HSH", 0.126]]
+    assert read(workbook(rows, other))[1] == "t.xlsx: these sheets are not read: 'Sheet2'."
