@@ -25,6 +25,7 @@ from hivmod.report.wording import (
 
 Terms = Mapping[str, Any]
 _COMPACT_FROM = 1e5
+_MOST_RIVALS = 2
 
 
 def amount(value: float, figures: int = 3) -> str:
@@ -190,6 +191,17 @@ def choice_text(acceptability: pd.DataFrame, terms: Terms, in_full: bool = True)
                     share=share(usual["acceptability"]),
                 )
             )
+            own = own.drop(usual.name)
+        rest = own[~own["best"]]
+        if rivals := [
+            _(
+                "“{name}”, best in {share}",
+                name=names([x.scenario], terms)[0],
+                share=share(x.acceptability),
+            )
+            for x in rest.nlargest(_MOST_RIVALS, "acceptability").itertuples()
+        ]:
+            said.append(_("It is set against {rivals}.", rivals=_("; ").join(rivals)))
         worth = _("Perfect information would be worth {value}.", value=amount(best["evpi"]))
         yield " ".join(said + [worth] * in_full)
 

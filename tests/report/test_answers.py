@@ -246,3 +246,4 @@ def test_a_best_choice_names_its_rivals_and_whichever_wins_more_often():
     assert first.endswith("in 30% of draws. But “baseline” is best more often: in 70%.")
     assert second.startswith("Among “len” and what is compared with it: if a DALY is worth 500")
     assert "But" not in second
+    assert second.endswith("It is set against “len”, best in 20%.")
