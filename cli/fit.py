@@ -58,6 +58,7 @@ def command(
     hmc       Hamiltonian Monte Carlo on exact gradients, with the same test
     imis      incremental mixture importance sampling
     laplace   a normal approximation around the mode
+    rto       randomise-then-optimise: an approximate first look, as in `run --quick`
     """
     with session(as_json, quiet) as here:
         from hivmod.stages.fit.update import fit_or_update

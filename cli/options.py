@@ -27,7 +27,7 @@ health = click.option(
 )
 
 SAMPLE_METHODS = ("lhs", "adaptive")
-FIT_METHODS = ("top", "resample", "smc", "hmc", "imis", "laplace")
+FIT_METHODS = ("top", "resample", "smc", "hmc", "imis", "laplace", "rto")
 sample_method = click.option(
     "--method",
     type=click.Choice(SAMPLE_METHODS),
@@ -47,6 +47,12 @@ def sampling(function: click.decorators.FC) -> click.decorators.FC:
     for option in (
         click.option("--islands", metavar="K", help="adaptive: independent searches."),
         click.option("--fits", metavar="N", help="adaptive: draws to accept, over all islands."),
+        click.option(
+            "--prefilter",
+            is_flag=True,
+            default=None,
+            help="lhs: skip draws that have next to no chance. Faster, but it may lose a few.",
+        ),
         click.option("--draws", metavar="N", help="lhs: prior draws to screen, such as 50M."),
     ):
         function = option(function)
@@ -90,7 +96,7 @@ methods = click.option(
 
 def by_stage(methods: tuple[str, ...], chosen: dict[str, Any]) -> list[dict[str, Any]]:
     """What was asked of sample, and of fit."""
-    sizes, found = {"draws", "fits", "islands"}, []
+    sizes, found = {"draws", "prefilter", "fits", "islands"}, []
     for offered, names in ((SAMPLE_METHODS, sizes), (FIT_METHODS, chosen.keys() - sizes)):
         if len(own := [x for x in offered if x in methods]) > 1:
             raise InputError(f"--method: choose one of {' and '.join(own)}.")

@@ -13,6 +13,9 @@ from hivmod.cli.session import records, session
     is_flag=True,
     help="If the inputs differ from RUN's, use RUN-<date> instead of stopping.",
 )
+@click.option(
+    "--quick", is_flag=True, help="Take an approximate first look. The same as --method rto."
+)
 @options.methods
 @options.sampling
 @options.fitting
@@ -29,6 +32,7 @@ def command(
     setting: str,
     out: str | None,
     dated: bool,
+    quick: bool,
     language: str,
     full: bool,
     targets: str | None,
@@ -51,7 +55,7 @@ def command(
         from hivmod.stages.opening import Request, choose_folder
         from hivmod.stages.run import run
 
-        sampling, fitting = options.by_stage(methods, chosen)
+        sampling, fitting = options.by_stage((*methods, *["rto"] * quick), chosen)
         request = Request(load_setting(setting, targets), seed, sampling)
         folder = choose_folder(request, out, dated)
         summary, impacts = run(folder, request, here.context(jobs, scheduler), fitting, language)

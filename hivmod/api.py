@@ -40,12 +40,14 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     language: str = "en",
+    quick: bool = False,
 ) -> pd.DataFrame:
     """Every stage, with the setting's defaults. Returns the impacts, their verdict in `attrs`."""
     request = Request(load_setting(setting, targets), seed)
+    fitting = {"method": "rto"} if quick else {}
     with Workers(jobs, scheduler) as workers:
         _, impacts = run_stage.run(
-            choose_folder(request, out), request, Context(workers), {}, language
+            choose_folder(request, out), request, Context(workers), fitting, language
         )
     return _judged(impacts.table, impacts.verdict)
 
@@ -63,9 +65,12 @@ def sample(
     targets: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    prefilter: bool = False,
 ) -> pd.DataFrame:
     """Returns the draws that meet every interval; with `shard`, that shard's."""
-    options = given(method=method, draws=draws, fits=fits, islands=islands)
+    options = given(
+        method=method, draws=draws, fits=fits, islands=islands, prefilter=prefilter or None
+    )
     request, part = (
         Request(load_setting(setting, targets), seed, options),
         Shard.parse(shard) if shard else None,

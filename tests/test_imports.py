@@ -31,7 +31,15 @@ FLOORS = {
         {"__init__", "__main__"},
     ],
     "hivmod.calibration": [
-        {"diagnostics", "likelihood", "priors", "streams", "constraints", "__init__"},
+        {
+            "diagnostics",
+            "likelihood",
+            "priors",
+            "streams",
+            "constraints",
+            "implied_prior",
+            "__init__",
+        },
         {"screener", "survey_error", "tempering", "tuning"},
         {"problem"},
         {"density"},

@@ -15,6 +15,7 @@ from hivmod.models.contract import Model
 from hivmod.models.levers import Site
 from hivmod.models.services.coverage_targets import PACE
 from hivmod.models.services.prep import PRODUCTS, TRAITS, Deviate
+from hivmod.models.solved import Multiplier
 from hivmod.models.wiring import Goal, Shift
 
 _DEVIATES = [Deviate(product, trait) for product in PRODUCTS for trait in TRAITS]
@@ -40,6 +41,18 @@ class Coverage(NamedTuple):
         return np.asarray((1 - part) * self.shares[before] + part * self.shares[before + 1])
 
 
+class Monthly(NamedTuple):
+    """Means from `start` on: (month, draw), from the January before it."""
+
+    start: float
+    values: Floats
+
+    def at(self, times: Floats) -> Floats:
+        """Between mid-months; 0 until the start."""
+        middles = np.floor(self.start) + (np.arange(len(self.values)) + 0.5) / 12
+        return Coverage(middles, self.values).at(times) * (times > self.start)[:, None]
+
+
 class DrawSchedule(Schedule):
     def __init__(
         self,
@@ -48,10 +61,13 @@ class DrawSchedule(Schedule):
         usual: Mapping[Goal, Coverage],
         is_discrete: bool,
         missed: Mapping[Goal, Coverage] | None = None,
+        fitted: Mapping[Multiplier, Monthly] | None = None,
     ) -> None:
         """`usual` is each goal's coverage in its reference run. `missed` is how far the baseline
-        falls short of those of its goals that lie within a scenario's."""
+        falls short of those of its goals that lie within a scenario's. `fitted` are the
+        values of any solved multipliers, where the changes start before solving ends."""
         super().__init__(changes)
+        self._fitted = fitted or {}
         self._draws, self.usual, self._missed = draws, usual, missed or {}
         # A gap closes at a finite pace, so a moving goal is aimed at from that far ahead.
         self._lead = 0.0 if is_discrete else 1 / PACE
@@ -64,6 +80,9 @@ class DrawSchedule(Schedule):
             {goal: Coverage(x.dates, x.shares[:, positions]) for goal, x in each.items()}
             for each in (self.usual, self._missed)
         )
+        fewer._fitted = {
+            k: Monthly(x.start, x.values[:, positions]) for k, x in self._fitted.items()
+        }
         return fewer
 
     def towards(self, goal: Goal) -> list[Change]:
@@ -123,6 +142,8 @@ class DrawSchedule(Schedule):
             return self._ahead(partial(self.aim, key), times)
         if isinstance(key, Shift):
             return self.by_draw(key.goal, times) - self._ahead(self.usual[key.goal].at, times)
+        if isinstance(key, Multiplier):
+            return self._fitted[key].at(times) if key in self._fitted else np.zeros(1)
         assert isinstance(key, Deviate)
         return np.array([_deviates(draw)[_DEVIATES.index(key)] for draw in self._draws.tolist()])
 

@@ -1,6 +1,7 @@
 """Running given parameter sets, with and without scenarios, in double precision."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hivmod.analysis.coverage_targets import NEGLIGIBLE, Progress, check_dates
-from hivmod.analysis.draw_schedule import Coverage, DrawSchedule, coverage_series
+from hivmod.analysis.draw_schedule import Coverage, DrawSchedule, Monthly, coverage_series
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine.flows import Flows
 from hivmod.engine.maths import per
@@ -24,6 +25,7 @@ from hivmod.inputs.solvers import Purpose, solver_for
 from hivmod.models.indicators import Measure
 from hivmod.models.levers import Cap
 from hivmod.models.readout import Readout, series_of
+from hivmod.models.solved import Multiplier
 from hivmod.models.wiring import Goal
 
 # An indicator, a population and an age band.
@@ -91,6 +93,8 @@ class Replayer:
         goals = (x for x in (*own, *self.baseline) if x.goal)
         series = [*(x for kind in kinds for x in series_of(model, *kind)), *others]
         series += [x for change in goals for x in coverage_series(model, change)]
+        for indicator, who, _ in model.solving.multipliers:
+            series += series_of(model, indicator, who, model.all_ages)
         self.series = list(dict.fromkeys(series))
         self.solver = solver_for(
             setting, self.series, Purpose.REPLAY if with_levers else Purpose.CHECK
@@ -114,7 +118,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Branching:
-    """A baseline's states in a year, kept so that a later scenario need not replay the past."""
+    """A baseline's compartments in a year, so that a later scenario need not replay the past."""
 
     year: int
     states: Floats
@@ -126,9 +130,11 @@ class Replay:
     def __init__(self, replayer: Replayer, draws: Ints, parameters: Floats) -> None:
         self.replayer, self.draws, self._parameters = replayer, draws, parameters
         self._solver = replayer.solver
+        self.will_branch = replayer.setting.years[0]
         self._last: tuple[object, Run] | None = None
         self._references: list[tuple[object, Coverage]] = []
         self._baseline_progress: dict[int, list[Progress]] = {}
+        self._months: dict[tuple[int, int], Floats] = {}
         self._baseline: dict[int, Batch] = {
             replayer.setting.years[0]: self._solver.start(parameters)
         }
@@ -170,7 +176,23 @@ class Replay:
         }
         missed = {x: self._missed(x, until) for x in usual if any(map(x.lies_within, usual))}
         is_discrete = self.replayer.setting.model.is_discrete
-        return DrawSchedule(changes, self.draws, usual, is_discrete, missed)
+        start = min((x.start for x in changes if not x.is_neutral), default=np.inf)
+        solved = self.replayer.setting.model.solving.multipliers
+        fitted = {x: self._as_fitted(x, start) for x in solved if start < x.end}
+        return DrawSchedule(changes, self.draws, usual, is_discrete, missed, fitted)
+
+    def _as_fitted(self, multiplier: Multiplier, start: float) -> Monthly:
+        """A solved multiplier's values with no change, from a date until it is no longer solved."""
+        model, first = self.replayer.setting.served, math.floor(start)
+        if (first, multiplier.end) not in self._months:
+            dates = first + np.arange(12 * (multiplier.end - first) + 1) / 12
+            unchanged = DrawSchedule((), self.draws, {}, model.is_discrete)
+            self._months[first, multiplier.end] = self._attempted(unchanged, dates.tolist())[0]
+        scaled, unscaled = (
+            self.replayer.counted(self._months[first, multiplier.end], x)
+            for x in series_of(model, multiplier.indicator, multiplier.population, model.all_ages)
+        )
+        return Monthly(start, per(scaled, unscaled))
 
     def _missed(self, goal: Goal, until: float) -> Coverage:
         """How far the baseline falls short of its own goal, where that is more than a lag."""
@@ -222,20 +244,33 @@ class Replay:
 
     def _attempted(self, schedule: DrawSchedule, times: Sequence[float]) -> tuple[Floats, Ints]:
         """The readings, and the positions of the draws that break down even with finer steps."""
-        batch = self._baseline_at(math.floor(min([times[0], *schedule.dates]))).copy()
-        readings = self._solver.advance(batch, times, schedule)
+        batch = self._baseline_at(year := math.floor(min([times[0], *schedule.dates]))).copy()
+        readings = self._advance(batch, times, schedule)
         broken = np.flatnonzero(~self._is_sound(batch, readings))
         for refine in _FINER:
             if not len(broken):
                 break
             solver = self._solver.refined(refine)
             batch = solver.start(self._parameters[broken])
+            if year > batch.time:
+                solver.advance(batch, [year])
+                batch = batch.restarted()
             finer = solver.advance(batch, times, schedule.only(broken))
             # A step that is only just too long can give wrong values that look sound.
             agrees = np.isclose(readings[..., broken], finer, _AGREEMENT, -MOST_NEGATIVE)
             readings[..., broken] = finer
             broken = broken[~(self._is_sound(batch, finer) & agrees.all(axis=(0, 1)))]
         return readings, broken
+
+    def _advance(self, batch: Batch, times: Sequence[float], schedule: DrawSchedule) -> Floats:
+        """A run that passes the year where others will branch leaves its state there for them."""
+        year = self.will_branch
+        if year in self._baseline or not batch.time < year <= min([times[-1], *schedule.dates]):
+            return self._solver.advance(batch, times, schedule)
+        split = bisect_left(times, year)
+        before = self._solver.advance(batch, [*times[:split], year], schedule)[:-1]
+        self._baseline[year] = batch.restarted()
+        return np.concatenate([before, self._solver.advance(batch, times[split:], schedule)])
 
     def _is_sound(self, batch: Batch, readings: Floats) -> Mask:
         model = self.replayer.setting.served
@@ -256,7 +291,7 @@ class Replay:
     def branching(self) -> Branching | None:
         """At the earliest year that any run has branched from."""
         year = min(list(self._baseline)[1:], default=None)
-        return Branching(year, self._baseline[year].states) if year else None
+        return Branching(year, self._baseline[year].sizes) if year else None
 
     def resume(self, kept: Branching) -> bool:
         """Returns whether the states are still this baseline's."""
@@ -269,7 +304,7 @@ class Replay:
         if year not in self._baseline:
             batch = self._baseline[max(known for known in self._baseline if known < year)].copy()
             self._solver.advance(batch, [year])
-            self._baseline[year] = batch
+            self._baseline[year] = batch.restarted()
         return self._baseline[year]
 
     @cached_property

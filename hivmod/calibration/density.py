@@ -45,7 +45,7 @@ class TemperedGradient(NamedTuple):
 
 class TargetDensity:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._shared_out = problem, problem.sums.T
+        self._problem = problem
         self.dimension = problem.dimension
 
     @property
@@ -84,7 +84,7 @@ class TargetDensity:
     def _judged(self, parameters: Floats, values: Floats) -> tuple[Floats, Mask]:
         problem = self._problem
         inside = problem.meets(values) & problem.admissible(parameters)
-        return problem.likelihood.total(problem.modelled(values)), inside
+        return problem.scored(values), inside
 
     def _differentiated(
         self, z: Floats, power: float, barrier: Barrier
@@ -97,8 +97,7 @@ class TargetDensity:
         by_constraints, by_own = np.split(barrier(margins), [len(problem.constraints)])
         by_values = problem.constraints.pulled_back(values, by_constraints)
         if power:
-            by_terms = power * problem.likelihood.slopes(problem.modelled(values))
-            by_values += self._shared_out @ (by_terms / problem.spans)
+            by_values += power * problem.slopes(values)
         gradient = problem.adjoint.gradient(back(by_values))[:, problem.prior.columns] * slopes
         if len(beyond := np.flatnonzero(by_own.any(axis=0))):
             own = differences(
@@ -115,10 +114,8 @@ class TargetDensity:
         problem = self._problem
         with np.errstate(all="ignore"):
             _, values = problem.run(problem.prior.from_normal(z))
-            constraints = self._beyond(values, margin)[problem.is_bounded]
-            return np.vstack(
-                [problem.likelihood.residuals(problem.modelled(values)), constraints]
-            ).T
+            constraints = self._beyond(values[problem.is_bounded], margin)
+            return np.vstack([problem.residuals(values), constraints]).T
 
     def linearised(self, z: Floats, margin: float = 0.0) -> tuple[Floats, Floats]:
         """The residuals, and their slopes (point, coordinate, residual) by differences."""
@@ -130,7 +127,10 @@ class TargetDensity:
         return np.asarray(np.eye(self.dimension) + slopes @ slopes.transpose(0, 2, 1))
 
     def _beyond(self, values: Floats, margin: float = 0.0) -> Floats:
-        lower, upper = self._problem.lower, self._problem.upper
+        """Of the measures that have bounds."""
+        lower, upper = (
+            x[self._problem.is_bounded] for x in (self._problem.lower, self._problem.upper)
+        )
         if margin:
             room = np.log(upper / np.maximum(lower, 0)) / 3
             inwards = np.exp(np.fmin(margin * _PENALTY_SCALE, room))

@@ -4,19 +4,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit, ndtr, ndtri
+import scipy  # Its parts are imported on use, and a replay needs none.
 
 from hivmod.arrays import Floats
 from hivmod.inputs.priors import Prior
 
 # Keeps unbounded priors finite.
-_EDGE = 1e-15
+_EDGE, _FARTHEST = 1e-15, 8.0
 _NUDGE = 1e-4
 # Priors that are normal on some scale: to that scale, back, and the slope back at a value.
 _SCALES: dict[str, tuple[Any, Any, Any]] = {
     "normal": (np.positive, np.positive, np.ones_like),
     "log_normal": (np.log, np.exp, np.positive),
-    "logit_normal": (logit, expit, lambda value: value * (1 - value)),
+    "logit_normal": (
+        lambda value: np.log(value) - np.log1p(-value),
+        lambda x: scipy.special.expit(x),
+        lambda value: value * (1 - value),
+    ),
 }
 
 
@@ -60,11 +64,11 @@ class JointPrior:
         return len(self.free)
 
     def from_unit(self, unit: Floats) -> Floats:
-        z = ndtri(np.clip(unit, _EDGE, 1 - _EDGE)) if self._whole else unit
+        z = scipy.special.ndtri(np.clip(unit, _EDGE, 1 - _EDGE)) if self._whole else unit
         return self._values(unit, z)
 
     def from_normal(self, z: Floats) -> Floats:
-        return self._values(ndtr(z) if self._others or len(self._uniform) else z, z)
+        return self._values(scipy.special.ndtr(z) if self._others or len(self._uniform) else z, z)
 
     def _values(self, unit: Floats, z: Floats) -> Floats:
         """Whole normals come from z, which is exact even far in the tails; the rest from `unit`."""
@@ -102,10 +106,7 @@ class JointPrior:
 
     def to_unit(self, values: Floats, rng: np.random.Generator) -> Floats:
         """A discrete value owns a bound of its coordinate; it gets a random place there."""
-        unit = np.empty((len(values), self.dimension))
-        for kind, found in self._whole.items():
-            mean, sd = self._normals[kind]
-            unit[:, found] = ndtr((_SCALES[kind][0](values[:, self.columns[found]]) - mean) / sd)
+        unit: Floats = scipy.special.ndtr(self._whole_scores(values))
         uniform = self.columns[self._uniform]
         unit[:, self._uniform] = (values[:, uniform] - self._low[uniform]) / self._widths
         for i in self._others:
@@ -120,7 +121,17 @@ class JointPrior:
         return unit
 
     def to_normal(self, values: Floats, rng: np.random.Generator) -> Floats:
-        z: Floats = ndtri(np.clip(self.to_unit(values, rng), _EDGE, 1 - _EDGE))
+        if not (self._others or len(self._uniform)):
+            return np.clip(self._whole_scores(values), -_FARTHEST, _FARTHEST)
+        z: Floats = scipy.special.ndtri(np.clip(self.to_unit(values, rng), _EDGE, 1 - _EDGE))
+        return z
+
+    def _whole_scores(self, values: Floats) -> Floats:
+        """Of the priors that are whole normals; 0 for the rest."""
+        z = np.zeros((len(values), self.dimension))
+        for kind, found in self._whole.items():
+            mean, sd = self._normals[kind]
+            z[:, found] = (_SCALES[kind][0](values[:, self.columns[found]]) - mean) / sd
         return z
 
 

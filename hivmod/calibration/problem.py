@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hivmod.arrays import Floats, Mask
+from hivmod.calibration.implied_prior import ImpliedPrior
 from hivmod.calibration.likelihood import Likelihood
 from hivmod.calibration.priors import log_standard_normal
 from hivmod.calibration.screener import Screener
@@ -36,6 +37,8 @@ class Problem(Screener):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.likelihood = Likelihood([t.term for t in self.targets if t.term])
+        model, windows = setting.model, self.owner - len(self.targets)
+        self._implied = ImpliedPrior(model, windows) if model.solving.priors else None
 
     def scoring(self, survey_error: bool) -> Self:
         """The same problem, with or without error between surveys in its likelihood."""
@@ -70,27 +73,47 @@ class Problem(Screener):
         """A row per term of the likelihood."""
         return np.asarray(self.sums @ values / self.spans)
 
+    def scored(self, values: Floats) -> Floats:
+        """Each draw's log likelihood, with the prior of any solved multipliers."""
+        found = self.likelihood.total(self.modelled(values))
+        return found + self._implied.log_density(values) if self._implied else found
+
+    def slopes(self, values: Floats) -> Floats:
+        """The derivatives of that by the values."""
+        by_terms = self.likelihood.slopes(self.modelled(values))
+        found: Floats = self._shared_out @ (by_terms / self.spans)
+        return found + self._implied.slopes(values) if self._implied else found
+
+    def residuals(self, values: Floats) -> Floats:
+        """(residual, draw)"""
+        found = self.likelihood.residuals(self.modelled(values))
+        return np.vstack([found, self._implied.residuals(values)]) if self._implied else found
+
+    @cached_property
+    def _shared_out(self) -> Any:
+        return self.sums.T
+
     def check(self, parameters: Floats, rough: Floats | None = None) -> Checked:
         """Samplers seek out numerical error, so whatever is kept is run again with care.
 
         `rough` are the search's values, if they are known already.
         """
         values = self.fine_values(parameters)
-        error = _relative_error(self.run(parameters)[1] if rough is None else rough, values)
-        log_likelihood = self.likelihood.total(self.modelled(values))
+        error = self._relative_error(self.run(parameters)[1] if rough is None else rough, values)
+        log_likelihood = self.scored(values)
         passes = self.meets(values) & self.admissible(parameters)
         return Checked(passes, log_likelihood, error, values)
 
     def fine_error(self, parameters: Floats) -> float:
         """The fine step's own largest error, at most 1; worth asking once the search's is large."""
         _, finest = self.run(parameters, step=Purpose.CHECK, refine=FINEST)
-        return float(np.fmin(_relative_error(self.fine_values(parameters), finest), 1).max())
+        return float(np.fmin(self._relative_error(self.fine_values(parameters), finest), 1).max())
 
     def log_likelihood(self, z: Floats) -> Floats:
         """−∞ for a draw that misses a bound."""
         passed, values = self.passing(self.prior.from_normal(z))
         result = np.full(len(z), -np.inf)
-        result[passed] = self.likelihood.total(self.modelled(values))
+        result[passed] = self.scored(values)
         return result
 
     def log_posterior(self, z: Floats) -> Floats:
@@ -101,19 +124,20 @@ class Problem(Screener):
             log_prior = model.log_prior(self._named(parameters))
         else:
             log_prior = log_standard_normal(z)
-        result: Floats = log_prior + self.likelihood.total(self.modelled(values))
+        result: Floats = log_prior + self.scored(values)
         return result
 
     def misfits(self, z: Floats) -> tuple[Floats, Floats]:
         """By draw: the likelihood's residuals, and each bound's margin as a log ratio."""
         _, values = self.run(parameters := self.prior.from_normal(z))
         margins = self.margins(parameters, values)
-        return self.likelihood.residuals(self.modelled(values)).T, margins.T
+        return self.residuals(values).T, margins.T
 
-
-def _relative_error(rough: Floats, values: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return np.asarray(np.where(rough == values, 0, np.abs(rough / values - 1)).max(axis=0))
+    def _relative_error(self, rough: Floats, values: Floats) -> Floats:
+        """Each draw's largest, over the targets."""
+        with np.errstate(all="ignore"):
+            errors = np.where(rough == values, 0, np.abs(rough / values - 1))
+        return np.asarray(errors[self.owner < len(self.targets)].max(axis=0))
 
 
 _problems: dict[str, Problem] = {}

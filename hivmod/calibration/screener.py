@@ -11,6 +11,7 @@ import numpy as np
 
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.calibration.constraints import Constraints
+from hivmod.calibration.implied_prior import windows_of
 from hivmod.calibration.priors import JointPrior
 from hivmod.engine.adjoint import Adjoint
 from hivmod.engine.solver import MOST_NEGATIVE, Solver
@@ -65,13 +66,14 @@ class Screener:
         self.setting = setting
         self.prior = JointPrior(setting.priors)
         self.targets = [target for target in setting.targets if target.fitted]
-        pairs = [(i, measure) for i, t in enumerate(self.targets) for measure in t.measures]
+        wanted = [*self.targets, *windows_of(setting.model)]
+        pairs = [(i, measure) for i, t in enumerate(wanted) for measure in t.measures]
         dates = Readout(setting.model, [measure for _, measure in pairs]).known_by
         pairs = [pairs[i] for i in np.argsort(dates, kind="stable")]
         self.readout = Readout(setting.model, [measure for _, measure in pairs])
-        # Each measure's target, and its bounds.
+        # Each measure's target, and its bounds. Those of solved multipliers follow the setting's.
         self.owner: Ints = np.array([i for i, _ in pairs])
-        owners = [self.targets[i] for i in self.owner]
+        self.owners = owners = [wanted[i] for i in self.owner]
         self.lower = np.array([[-np.inf if t.lower is None else t.lower] for t in owners])
         self.upper = np.array([[np.inf if t.upper is None else t.upper] for t in owners])
         self.constraints = Constraints(self.lower[:, 0], self.upper[:, 0])
@@ -147,7 +149,7 @@ class Screener:
         """
         solver, readout = self._solver(step).refined(refine), self.readout
         at_once = _PRIOR_BATCH if from_prior else _BATCH
-        exits = self._exits if judge else self._exits[-1:]
+        exits = self.exits if judge else self.exits[-1:]
         finished, found = [np.empty(0, np.int64)], [np.empty((len(self.owner), 0))]
         for first in range(0, len(parameters), at_once):
             batch = solver.start(parameters[first : first + at_once])
@@ -182,7 +184,7 @@ class Screener:
         return np.concatenate(finished), np.concatenate(found, axis=1)
 
     @cached_property
-    def _exits(self) -> list[float]:
+    def exits(self) -> list[float]:
         """The dates on which draws may be dropped."""
         last, exits = float(self.readout.known_by[-1]), list[float]()
         for date in np.unique(self.readout.known_by[self.is_bounded]):

@@ -19,6 +19,8 @@ class Stream(IntEnum):
     PAIRING = 7
     HMC = 8
     UPDATE = 9
+    RTO = 10
+    PREFILTER = 11
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

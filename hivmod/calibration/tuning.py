@@ -21,6 +21,8 @@ class Demand(NamedTuple):
     effort: float = 1.0
     # Unless more draws than this are asked for.
     particles: int = PARTICLES
+    # How many times it has been asked for more, because the replicates together had too few.
+    extensions: int = 0
 
 
 def tuned_step(step: float, excess: float, damping: float = 1.0) -> float:

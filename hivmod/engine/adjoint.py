@@ -63,7 +63,7 @@ class Adjoint:
                 *(np.array(stretch.scheme.fractions, dtype), stretch.scheme.classical),
                 *(parameters, stretch.states, own, adjoints),
                 loop.aligned((2 * program.held_count, width), dtype),
-                loop.aligned((len(stretch.scheme.fractions) + 3, rows, width), dtype),
+                loop.aligned((3, rows, width), dtype),
                 loop.aligned((slopes.shape[1], width), dtype),
                 gradient,
             )

@@ -56,6 +56,19 @@ class Batch:
         if self.states is not None:
             self.states = loop.repack(self.states, draws)
 
+    @property
+    def sizes(self) -> Floats:
+        """Of the occupied compartments: (block, compartment, lane)."""
+        assert self.program
+        sizes: Floats = self.states[:, : self.program.compartment_count]
+        return sizes
+
+    def restarted(self) -> Batch:
+        """A copy whose running totals are 0."""
+        batch = self.copy()
+        batch.states[:, batch.sizes.shape[1] :] = 0
+        return batch
+
     def compartments(self) -> dict[Hashable, Floats]:
         """The size of each occupied compartment, by draw."""
         if self.program is None:
@@ -74,7 +87,7 @@ class Batch:
 
 
 class Stretch(NamedTuple):
-    """One march within an era, with the state before each of its actions."""
+    """One march within an era, with the state before each of its actions and stages."""
 
     program: Program
     scheme: Scheme
@@ -91,7 +104,7 @@ class Tape:
         self._memory: dict[tuple[int, ...], Any] = {}
 
     def add(self, batch: Batch, program: Program, scheme: Scheme, actions: Ints, table: Any) -> Any:
-        shape = (len(batch.states), len(actions), *batch.states.shape[1:])
+        shape = (len(batch.states), len(actions), len(scheme.fractions), *batch.states.shape[1:])
         if (key := (len(self.stretches), *shape)) not in self._memory:
             self._memory[key] = loop.aligned(shape, batch.states.dtype.name)
         self.stretches.append(Stretch(program, scheme, actions, table, self._memory[key]))
@@ -160,16 +173,26 @@ class Solver:
         blocks[...] = padded.reshape(-1, build.width, count).transpose(0, 2, 1)
         return Batch(size, self._first_year, onsets, seeding_ends, blocks)
 
-    def resumed(self, fresh: Batch, year: int, states: Any) -> Batch | None:
-        """A batch that has not yet moved, at the states that it once had in that year. Its first
-        block is run again, which lays the states out; None if that gives other values now."""
+    def resumed(self, fresh: Batch, year: int, sizes: Floats) -> Batch | None:
+        """A batch that has not yet moved, at the compartments that it once had in that year, as
+        `Batch.sizes` gave them. Its running totals are 0.
+
+        Its first block is run again, which lays the states out; None if that gives other values.
+        """
         first = replace(
             fresh, size=min(fresh.size, self._build.width), parameters=fresh.parameters[:1]
         )
         self.advance(first, [year])
-        if len(states) != len(fresh.parameters) or not np.array_equal(states[:1], first.states):
+        own = first.sizes
+        # Kernels that read other series may round otherwise.
+        if sizes.shape != (len(fresh.parameters), *own.shape[1:]) or not np.allclose(
+            sizes[:1], own, rtol=1e-10, atol=1e-10
+        ):
             return None
-        return replace(fresh, time=first.time, program=first.program, states=states).copy()
+        states = loop.aligned((len(sizes), *first.states.shape[1:]), self._dtype)
+        states.fill(0)
+        states[:, : sizes.shape[1]] = sizes
+        return replace(fresh, time=first.time, program=first.program, states=states)
 
     def advance(
         self,
@@ -265,7 +288,7 @@ class Solver:
         fractions = np.array(scheme.fractions, self._dtype)
         by_draw = self._by_draw(batch, program, dials, _when(actions, table))
 
-        no_tape = np.empty((0, 0, 0, 0), self._dtype)
+        no_tape = np.empty((0,) * 5, self._dtype)
         taped = tape.add(batch, program, scheme, actions, table) if tape else no_tape
 
         def march(first: int, end: int) -> None:

@@ -62,7 +62,7 @@ def _march(
                 for lane in range(width):
                     held[parameters.shape[1] + row, lane] = by_draw[block, item, row, lane]
             if len(tape):
-                kept, y = tape[block, item].flat, state.flat
+                kept, y = tape[block, item, 0].flat, state.flat
                 for i in range(rows * width):
                     kept[i] = y[i]
             # Of a step that is split at seeding, one part often has no length in any lane.
@@ -72,14 +72,14 @@ def _march(
                 continue
             if plan[item] == DO_STEP:
                 call(kernels[HOLD], held, now, state, state, state)
-                source = state
+                source, stages = state, tape[block, item, 1:] if len(tape) else work
                 for stage in range(last):
-                    target = work[stage if classical else stage % 2]
+                    target = stages[stage if classical or len(tape) else stage % 2]
                     now[FRACTION] = fractions[stage]
                     call(kernels[STAGE], held, now, source, state, target)
                     source = target
                 if classical:
-                    y, a, b, c = state.flat, work[0].flat, work[1].flat, work[2].flat
+                    y, a, b, c = state.flat, stages[0].flat, stages[1].flat, stages[2].flat
                     for i in range(rows * width):
                         twice = b[i] - y[i]
                         y[i] += ((a[i] - y[i]) + (twice + twice) + (c[i] - y[i])) * third
@@ -115,7 +115,7 @@ def _march_back(
     gradient: Any,
 ) -> None:
     """The plan in reverse. `adjoints` are the derivatives by the state, and `seeds` those by the
-    readings. A step's stages are made again from the tape's state at its start."""
+    readings. The tape has the state before each action, and then a step's stages."""
     blocks, rows, width = adjoints.shape
     last, size, count = len(fractions) - 1, rows * width, len(held) // 2
     third = adjoints.dtype.type(1 / 3)
@@ -124,24 +124,20 @@ def _march_back(
         for row in range(parameters.shape[1]):
             for lane in range(width):
                 held[row, lane] = parameters[block, row, lane]
-        adjoint, total, out = adjoints[block], adjoints[block].flat, work[last]
+        adjoint, total, out = adjoints[block], adjoints[block].flat, work[0]
         call(kernels[PREPARE], held, dials[0], adjoint, adjoint, adjoint)
         reading = len(seeds)
         for item in range(len(plan) - 1, -1, -1):
-            now, state = dials[item], tape[block, item]
+            now, state = dials[item], tape[block, item, 0]
             if plan[item] == DO_STEP:
                 call(kernels[HOLD], held, now, state, state, state)
-                for stage in range(last):
-                    now[FRACTION] = fractions[stage]
-                    source = work[stage - 1] if stage else state
-                    call(kernels[STAGE], held, now, source, state, work[stage])
-                incoming, final = adjoint, work[last + 2].flat
+                incoming, final = adjoint, work[2].flat
                 if classical:
                     for i in range(size):
                         final[i] = total[i] * third
                 for stage in range(last, -1, -1):
                     now[FRACTION] = fractions[stage]
-                    source, out = work[stage - 1] if stage else state, work[last + stage % 2]
+                    source, out = tape[block, item, stage], work[stage % 2]
                     call(twins[STAGE], held, now, source, incoming, out)
                     part = out.flat
                     for i in range(size):

@@ -28,6 +28,8 @@ class SampleOptions(Section):
     # `none` is for settings without bounds, whose fit starts from the posterior's mode.
     method: Literal["lhs", "adaptive", "none"] = "adaptive"
     draws: Annotated[Count, Field(le=10**10)] = 1_000_000
+    # For `lhs`: whether to skip the draws that a regression gives next to no chance.
+    prefilter: Annotated[bool, Field(strict=True)] = False
     fits: Annotated[Count, Field(le=10**6)] = 1_000
     islands: Annotated[Count, Field(le=10_000)] = 4
     # Of each kind, at each level of the adaptive search. More make islands agree better.
@@ -44,6 +46,8 @@ class Method(NamedTuple):
     # If not, it only ranks the draws, and gives those that it keeps equal weight.
     weighs: bool = True
     is_approximation: bool = False
+    # It keeps fewer draws, needs a setting with no search, and gives way to the next fit.
+    is_first_look: bool = False
     needs_accepted_draws: bool = False
     needs_continuous_priors: bool = False
     needs_independent_priors: bool = False
@@ -64,12 +68,20 @@ METHODS = {
     ),
     "imis": Method(explores=True, needs_accepted_draws=True),
     "laplace": Method(is_approximation=True, needs_continuous_priors=True),
+    "rto": Method(
+        is_approximation=True,
+        is_first_look=True,
+        needs_continuous_priors=True,
+        needs_independent_priors=True,
+    ),
 }
+# The kind of its draws.
+FIRST_LOOK = "first look"
 
 
 class FitOptions(Section):
-    method: Literal["top", "resample", "smc", "hmc", "imis", "laplace"] = "top"
-    # None keeps every accepted draw with `top`, and 1,000 draws with the other methods.
+    method: Literal["top", "resample", "smc", "hmc", "imis", "laplace", "rto"] = "top"
+    # None keeps every accepted draw with `top`, 400 with `rto`, and 1,000 with the other methods.
     keep: Annotated[Count, Field(le=10**5)] | None = None
     replicates: Annotated[Count, Field(ge=2, le=100)] = 4
     # Multiplies the work that smc, hmc and imis may do.

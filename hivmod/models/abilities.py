@@ -106,6 +106,8 @@ class Reference(NamedTuple):
     projection: Text
     # Whether behaviour and the rates of services then stay as they are.
     is_level: bool = False
+    # The indicators that this model is made to follow, with the sd of the log of its deviation.
+    followed: Mapping[str, float] = {}
 
 
 @runtime_checkable

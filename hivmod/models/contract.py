@@ -19,6 +19,7 @@ from hivmod.models.data import Section, curves_in
 from hivmod.models.indicators import INDICATORS, Indicator
 from hivmod.models.levers import Lever, Site
 from hivmod.models.parameters import Parameter
+from hivmod.models.solved import Solving
 from hivmod.models.wiring import Wiring
 
 
@@ -75,6 +76,7 @@ class Model(System, ABC):
     reading_offset: float = 0.0
     # When each mechanism can first act: a date, or the parameter that holds it.
     onsets: Mapping[str, str | float] = {}
+    solving: Solving = Solving()
 
     def __init__(self, data: Any) -> None:
         self.data = data

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hivmod.analysis.prior_sensitivity import DATA, PRIORS
 from hivmod.findings import Phrase, text_of
+from hivmod.inputs.options import FIRST_LOOK
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.language import _
@@ -303,6 +304,12 @@ def shared_measures(found: Sequence[Answer]) -> Iterator[list[Effect | None]]:
 
 def likely_text(setting: Setting, kind: str) -> str:
     share = percent(setting.results.interval)
+    if kind == FIRST_LOOK:
+        return _(
+            "“Likely” is the {share} range of a first look. It is approximate, and may be too "
+            "narrow.",
+            share=share,
+        )
     if kind in NO_POSTERIOR:
         return _(
             "“Likely” is the range of {share} of the model's runs that fit the data. It is no "

@@ -10,6 +10,8 @@ def grade_text(grade: str) -> str:
 
 
 def headline(verdict: Verdict) -> str:
+    if verdict.is_first_look and verdict.grade != PROBLEM:
+        return _("This is a first look, and its numbers are approximate.")
     return {
         OK: _("The model follows the data, and passes its checks."),
         NOTE: _("These results can be used, with some care."),
@@ -25,6 +27,9 @@ def cautions(verdict: Verdict) -> list[str]:
             *("Data not fitted", "Limits not fitted")
         ],
         _("Its projections do not start quite where the latest data end."): ["Last year of data"],
+        _("It is held close to the file's estimates, so other surveys move it little."): [
+            "Closeness to the file"
+        ],
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Sources on key populations disagree, with each other or with the model."): [
             "Key populations"
@@ -50,9 +55,11 @@ def cautions(verdict: Verdict) -> list[str]:
         ],
         _("Some assumptions were made for another place."): ["Priors of another place"],
         _("The model may not suit this kind of epidemic."): ["Kind of epidemic"],
+        _("The search skipped unlikely parameter sets, and may have missed a few."): ["Prefilter"],
+        _("It was fitted by a quick method, so a whole fit could differ."): ["First look"],
         _("The computation is not precise, so a repeat could differ."): [
             *("Sampling", "Agreement between islands", "Effective sample size"),
-            *("Approximation", "Convergence", "Numerical error"),
+            *("Approximation", "Convergence", "Divergences", "Numerical error"),
         ],
     }
     by_topic = {topic: text for text, topics in plain.items() for topic in topics}

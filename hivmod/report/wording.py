@@ -119,6 +119,7 @@ def draws_text(kind: str) -> str:
         ),
         "posterior": _("a sample of the posterior"),
         "normal approximation": _("a sample of the normal approximation to the posterior"),
+        "first look": _("a first look, which is only approximately the posterior"),
     }[kind]
 
 

@@ -93,7 +93,7 @@ class Sheet:
         self._lines = found.text(only_numbers_matter=True).split("\n")
         self._tags: dict[str, int] = {}
         for number, line in enumerate(self._lines):
-            if tag := re.match(r'"?<([^<>]+)>"?(,|$)', line):
+            if "<" in line[:2] and (tag := re.match(r'"?<([^<>]+)>"?(,|$)', line)):
                 self._tags.setdefault(tag[1], number)
 
     def has(self, tag: str) -> bool:

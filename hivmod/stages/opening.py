@@ -41,7 +41,7 @@ from hivmod.store.sources import SETTING, note_source
 log = logging.getLogger(__name__)
 
 DEFAULT_SEED = 1
-_SIZES = {"lhs": ("draws",), "adaptive": ("fits", "islands"), "none": ()}
+_SIZES = {"lhs": ("draws", "prefilter"), "adaptive": ("fits", "islands"), "none": ()}
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,9 @@ def _new(request: Request) -> Record:
         sample=sample,
         stages=Stages(),
         versions=versions(),
-        identity=digest(as_json(fingerprint), seed, sample["method"]),
+        identity=digest(
+            as_json(fingerprint), seed, sample["method"], *{"prefilter"} & sample.keys()
+        ),
         fingerprint=fingerprint,
     )
 
@@ -205,6 +207,8 @@ def _joined(folder: RunFolder, request: Request) -> Record:
     old, new = Plan.of(stored), Plan.of(sample)
     if old.method != new.method:
         changed.insert(0, f"the method (was {old.method}, now {new.method})")
+    elif stored.get("prefilter") != sample.get("prefilter"):
+        changed.insert(0, f"--prefilter (was {'on' if 'prefilter' in stored else 'off'})")
     elif old.method == "adaptive" and any(
         old.size(i) != new.size(i) for i in range(min(old.count, new.count))
     ):
@@ -247,7 +251,12 @@ def _sample_options(request: Request, stored: Mapping[str, Any]) -> dict[str, An
         if "islands" in asked:
             raise InputError(f"--islands {options.islands} is more than --fits {options.fits}.")
         options = options.model_copy(update={"islands": options.fits})
-    return options.model_dump(include={"method", *sizes})
+    if options.prefilter and options.method != "lhs":
+        raise InputError(f"sample.prefilter does not go with the method {options.method}.")
+    # A run without a prefilter has no such key.
+    return options.model_dump(
+        include={"method", *sizes} - {"" if options.prefilter else "prefilter"}
+    )
 
 
 def same_code(record: Record, setting: Setting) -> bool:

@@ -79,7 +79,7 @@ def require_same_likelihoods(
 
 def _difference(problem: Problem, draws: pd.DataFrame) -> str | None:
     values = problem.fine_values(draws[problem.prior.names].to_numpy(float))
-    now = problem.likelihood.total(problem.modelled(values))
+    now = problem.scored(values)
     then = draws["log_likelihood"].to_numpy()
     if not (same := np.isclose(now, then, rtol=TOLERANCE, atol=10 * TOLERANCE)).all():
         i = same.argmin()
@@ -89,7 +89,7 @@ def _difference(problem: Problem, draws: pd.DataFrame) -> str | None:
         )
     inside = problem.inside(values * (1 + TOLERANCE)) | problem.inside(values * (1 - TOLERANCE))
     if not inside.all():
-        missed = problem.targets[problem.owner[inside.all(axis=1).argmin()]]
+        missed = problem.owners[inside.all(axis=1).argmin()]
         return f"its draws no longer meet the bounds of {missed.label}"
     return None
 

@@ -11,7 +11,8 @@ from hivmod.batch.workers import Paused
 from hivmod.calibration.problem import Problem, problem_for
 from hivmod.calibration.search import blocking_priors, collecting, missed_targets
 from hivmod.calibration.search.accepted import Accepted
-from hivmod.calibration.search.screening import hypercube, screen_block
+from hivmod.calibration.search.prefilter import Prefilter
+from hivmod.calibration.search.screening import hypercube, prefilter_for, screen_block
 from hivmod.calibration.streams import Stream, generator
 from hivmod.digests import digest
 from hivmod.errors import NoFitError
@@ -63,12 +64,15 @@ def _build(
     checkpoints = Checkpoints(
         folder.checkpoints, "island", digest(identity), collecting.CollectingIsland
     )
+    with context.here():
+        is_filtered = record.sample.get("prefilter")
+        own = [prefilter_for(problem_for(setting.source), record.seed) if is_filtered else None]
     for index, fits in context.work(
         "Searching for draws" if adaptive else "Screening draws",
         _island if adaptive else _block,
         setting,
         stock.to_do,
-        lambda index: (record.seed, index, plan.size(index)),
+        lambda index: (record.seed, index, plan.size(index), *([] if adaptive else own)),
         checkpoints if adaptive else None,
     ):
         columns = {"draw": fits.draws.astype(np.int64), "log_likelihood": fits.log_likelihood}
@@ -80,8 +84,10 @@ def _build(
     stock.missing, stock.damaged = [], []
 
 
-def _block(problem: Problem, seed: int, index: int, draws: int, state: None) -> Accepted:
-    return _signed(screen_block(problem, seed, index, BLOCK, draws))
+def _block(
+    problem: Problem, seed: int, index: int, draws: int, prefilter: Prefilter | None, state: None
+) -> Accepted:
+    return _signed(screen_block(problem, seed, index, BLOCK, draws, prefilter))
 
 
 def _island(

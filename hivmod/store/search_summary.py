@@ -36,6 +36,9 @@ def search_summary(
         summary["missing_chunks"] = len(stock.to_do)
     if stock.plan.method == "lhs":
         share = stock.fits / stock.size_done
+        if audits := [x["prefilter"] for x in chunks if "prefilter" in x]:
+            totals = {name: sum(x[name] for x in audits) for name in audits[0]}
+            summary["prefilter"] = totals | {"date": audits[0]["date"]}
         return summary | {
             "draws": stock.size_done,
             "passing_share": share,

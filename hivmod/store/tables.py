@@ -48,14 +48,16 @@ def _write_parquet(path: Path, frames: Iterable[pd.DataFrame]) -> None:
     try:
         for frame in frames:
             table = pa.Table.from_pandas(frame, preserve_index=False)
-            # Categories save memory here, but readers expect plain text.
-            plain = [
-                f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f
-                for f in table.schema
-            ]
-            writer = writer or pq.ParquetWriter(path, pa.schema(plain), compression="zstd")
-            for first in range(0, len(table), _ROWS_AT_ONCE):
-                writer.write_table(table.slice(first, _ROWS_AT_ONCE).cast(writer.schema))
+            # Without Arrow's own schema, readers get categories back as the plain text they expect.
+            writer = writer or pq.ParquetWriter(
+                path,
+                table.schema,
+                compression="zstd",
+                store_schema=False,
+                use_dictionary=[x.name for x in table.schema if not pa.types.is_floating(x.type)],
+                write_statistics=False,
+            )
+            writer.write_table(table.cast(writer.schema), _ROWS_AT_ONCE)
     finally:
         if writer:
             writer.close()

@@ -28,7 +28,13 @@ class Verdict:
 
     @property
     def headline(self) -> str:
+        if self.is_first_look and self.grade != PROBLEM:
+            return "This is a first look, and its numbers are approximate."
         return _HEADLINES[self.grade]
+
+    @property
+    def is_first_look(self) -> bool:
+        return any(check.code == "first-look" for check in self.checks)
 
     @property
     def fields(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Whether the search, the sampler and the time step did their jobs."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from hivmod.inputs.options import METHODS
 Summary = Mapping[str, Any]
 # Of the accepted draws, a share that is lost or dropped and that would move an interval.
 _MANY = 0.05
+# Assumed: the shares of moves that may diverge unremarked, and of a first look that may not settle.
+_FEW_DIVERGENT, _MOST_UNSETTLED = 0.01, 0.5
 # The warnings that say why a fit has not converged.
 _CAUSES = (
     *("replicates-disagree", "imis-not-converged", "mode-not-found", "mode-not-a-peak"),
@@ -27,9 +30,13 @@ _CAUSES = (
 def computation(summary: Summary, has_free: bool) -> Iterator[Finding]:
     if missing := summary["search"].get("missing_chunks"):
         yield finding(NOTE, "chunks-missing", count=missing)
+    if audit := summary["search"].get("prefilter"):
+        yield prefiltered(audit, summary["search"]["fits"])
     if summary["search"]["method"] == "adaptive" and has_free:
         yield _islands(summary)
-    if has_free:
+    if METHODS[summary["method"]].is_first_look:
+        yield _first_look(summary)
+    elif has_free:
         yield (
             _approximation(summary)
             if METHODS[summary["method"]].is_approximation
@@ -37,12 +44,25 @@ def computation(summary: Summary, has_free: bool) -> Iterator[Finding]:
         )
     if METHODS[summary["method"]].explores or summary["converged"] is False:
         yield _convergence(summary)
+    if "divergences" in summary:
+        yield _divergences(summary["divergences"], summary["moves"])
     yield _time_step(summary)
 
 
 def unreplayed(left_out: Mapping[str, list[int]], draws: int) -> Iterator[Finding]:
     if count := len(set[int]().union(*left_out.values())):
         yield finding(NOTE, "draws-left-out", count=count, draws=draws, scenarios=list(left_out))
+
+
+def prefiltered(audit: Summary, fits: int) -> Finding:
+    lost = round(audit["accepted"] * audit["skipped"] / max(audit["audited"], 1))
+    return finding(
+        PROBLEM if lost > _MANY * fits else NOTE,
+        "prefilter",
+        **{name: audit[name] for name in ("skipped", "audited", "survived", "accepted")},
+        year=math.ceil(audit["date"]),
+        lost=lost or None,
+    )
 
 
 def _islands(summary: Summary) -> Finding:
@@ -100,6 +120,18 @@ def _approximation(summary: Summary) -> Finding:
     grade = PROBLEM if is_poor else NOTE if size < GOOD_EFFECTIVE_SIZE else OK
     sizes = {"distinct": distinct, "size": size, "aim": GOOD_EFFECTIVE_SIZE}
     return finding(grade, "normal-approximation", **sizes, is_poor=is_poor, is_rough=grade == NOTE)
+
+
+def _first_look(summary: Summary) -> Finding:
+    draws, unsettled = summary["draws"], summary["unsettled"]
+    is_poor = unsettled > _MOST_UNSETTLED * (draws + unsettled) or draws < FEW_DRAWS
+    grade = PROBLEM if is_poor else NOTE
+    return finding(grade, "first-look", draws=draws, unsettled=unsettled or None, is_poor=is_poor)
+
+
+def _divergences(count: int, moves: int) -> Finding:
+    grade = OK if count <= _FEW_DIVERGENT * moves else NOTE if count <= _MANY * moves else PROBLEM
+    return finding(grade, "divergences", count=count, moves=moves, are_many=grade != OK)
 
 
 def _convergence(summary: Summary) -> Finding:

@@ -1,14 +1,18 @@
-"""Where a fit to another model's estimates ends, as every projection starts from there."""
+"""How close a fit is to another model's estimates, above all where projections start."""
 
+import math
 from collections.abc import Iterator
 
-from hivmod.findings import NOTE, Finding, finding
+from hivmod.calibration.survey_error import is_general
+from hivmod.findings import NOTE, OK, Finding, finding, phrase
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasReference
 from hivmod.models.evidence import SPECTRUM, Target
 from hivmod.verdict.fitted import Fitted
 
 _COUNTS = ("plhiv", "infections", "deaths", "art_count", "on_art")
+# What follows from infections and deaths.
+_HELD = ("plhiv", "infections", "deaths", "prevalence", "incidence")
 _FAR = 0.15
 
 
@@ -38,3 +42,19 @@ def latest(fit: Fitted) -> Iterator[Finding]:
         if x.estimate and abs((median := fit.median(fit.modelled(x))) / x.estimate - 1) > _FAR
     ]:
         yield finding(NOTE, "last-year-missed", share=_FAR, rows=off)
+
+
+def closeness(setting: Setting) -> Iterator[Finding]:
+    """It is a note where the user has rows of their own, which it keeps from moving the fit far."""
+    if not (isinstance(setting.model, HasReference) and setting.model.reference().followed):
+        return
+    reference, meanings = setting.model.reference(), setting.model.indicators
+    own = (x for x in setting.targets if x.term and not x.row_origin and is_general(x))
+    rows = [x.named for x in own if x.indicator in _HELD]
+    totals = [
+        phrase("followed-total", total=meanings[name].meaning, share=math.expm1(1.96 * sd))
+        for name, sd in reference.followed.items()
+    ]
+    yield finding(
+        NOTE if rows else OK, "file-followed", name=reference.name, totals=totals, rows=rows or None
+    )

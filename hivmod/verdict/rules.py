@@ -10,7 +10,7 @@ from hivmod.verdict.checks import Verdict
 from hivmod.verdict.computation import computation, unreplayed
 from hivmod.verdict.estimates import estimates
 from hivmod.verdict.fitted import Fitted
-from hivmod.verdict.latest import beyond, latest
+from hivmod.verdict.latest import beyond, closeness, latest
 
 
 def judge(fit: Fitted, options: dict[str, object], left_out: dict[str, list[int]]) -> Verdict:
@@ -20,6 +20,7 @@ def judge(fit: Fitted, options: dict[str, object], left_out: dict[str, list[int]
         *estimates(fit),
         *beyond(setting),
         *latest(fit),
+        *closeness(setting),
         *key_populations.disagreements(fit),
         *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
         *ignored.by_update(summary.get("update", {})),

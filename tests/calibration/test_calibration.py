@@ -130,7 +130,7 @@ def test_early_exit_finds_the_first_missed_target_of_a_full_run():
     inside = problem.inside(values)
     first = inside.argmin(axis=0)
     stopped = ~inside.all(axis=0) & np.isfinite(values[first, np.arange(len(draws))])
-    fits = screen(problem, draws, Purpose.SEARCH)
+    fits, _ = screen(problem, draws, Purpose.SEARCH)
     passed, rejections = fits.draws, fits.summary["rejections"]
     counted = {
         int(key): entry[0] + entry[1] for key, entry in rejections.items() if key.isdecimal()
@@ -235,7 +235,7 @@ def test_the_best_fits_hold_no_copies(sis):
 def test_screening_passes_the_draws_that_the_fine_step_passes(name):
     problem = loosened(Problem(load_setting(name)), factor=3, until=1996)
     draws = problem.prior.from_unit(hypercube(problem.dimension, 4000, np.random.default_rng(1)))
-    quick, fine = (screen(problem, draws, step) for step in (Purpose.SEARCH, Purpose.CHECK))
+    quick, fine = (screen(problem, draws, step)[0] for step in (Purpose.SEARCH, Purpose.CHECK))
     assert quick.summary["rerun"] > 1000
     assert len(fine.draws) > 50
     assert quick.draws.tolist() == fine.draws.tolist()

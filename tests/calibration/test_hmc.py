@@ -9,12 +9,14 @@ from scipy import stats
 
 import hivmod as api
 from hivmod.calibration.density import Evaluation, TargetDensity
+from hivmod.calibration.moves.leapfrog import move
 from hivmod.calibration.moves.shear import Sheared, shear_at
 from hivmod.calibration.posterior import hmc
-from hivmod.calibration.posterior.rto import randomise_then_optimise
+from hivmod.calibration.posterior.rto import first_look, randomise_then_optimise
+from hivmod.calibration.posterior.samplers import Hmc
 from hivmod.calibration.problem import Problem
-from hivmod.calibration.tuning import Demand
 from hivmod.inputs.settings import load_setting
+from hivmod.verdict.computation import _divergences
 
 
 class Ridge(TargetDensity):
@@ -58,15 +60,58 @@ def test_randomise_then_optimise_is_exact_for_a_linear_model():
 
 def test_chains_follow_a_bent_ridge():
     rng, ridge = np.random.default_rng(1), Ridge(0.5)
-    chains = hmc.start(ridge, np.empty((0, 8)), rng)
-    while not chains.finished:
-        chains = hmc.next_stage(ridge, chains, rng, Demand(0, 1500))
+    chains = hmc.start(ridge, [np.empty((0, 8))], rng)
+    for _ in range(60):
+        chains = hmc.next_stage(ridge, chains, rng)
     z, x = chains.draws.reshape(-1, 8), np.linspace(-6, 6, 4001)
     density = stats.norm.pdf(x) * stats.norm.pdf(0.5 * x**2, 0, 1.01**0.5)
     known = np.cumsum(density) / density.sum()
     assert stats.kstest(z[:, 0], lambda at: np.interp(at, x, known)).statistic < 0.03
     assert stats.kstest(z[:, 7], stats.norm.cdf).statistic < 0.03
-    assert chains.acceptance > 0.7
+    assert chains.chances.mean() > 0.7
+
+
+def test_a_first_look_is_exact_for_a_linear_model():
+    z = first_look(Ridge(0), 8, 1500, np.random.default_rng(0))
+    assert len(z) == 1500
+    assert stats.kstest(z[:, 2] - z[:, 3], stats.norm(0, 2**0.5).cdf).pvalue > 0.01
+    assert stats.kstest(z[:, 1], stats.norm(0, 101**-0.5).cdf).statistic < 0.06
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 20])
+def test_no_two_replicates_start_from_the_same_chain(count):
+    rng, ridge = np.random.default_rng(1), Ridge(0.5)
+    warm = hmc.next_stage(ridge, hmc.start(ridge, [np.empty((0, 8))] * count, rng), rng)
+    starts = [hmc.share_of(warm, number, count).z for number in range(count)]
+    chains = [{np.argwhere(warm.draws[..., 0] == x)[0, 0] for x in z[:, 0]} for z in starts]
+    assert [len(z) for z in starts] == [hmc.CHAINS] * count
+    assert sorted(x for own in chains for x in own) == list(range(len(warm.z)))
+
+
+def test_a_step_that_is_far_too_long_diverges_and_the_verdict_counts_it():
+    rng, ridge = np.random.default_rng(1), Ridge(0.5)
+    here = ridge.at(hmc.start(ridge, [np.empty((0, 8))], rng).z)
+    short, long = (move(ridge, here, np.eye(8), step, 10, rng) for step in (0.01, 5))
+    assert (short.diverged.any(), long.diverged.all()) == (False, True)
+    np.testing.assert_array_equal(long.here.z, here.z)
+    assert [_divergences(x, 1000).grade for x in (10, 11, 51)] == ["ok", "note", "problem"]
+
+
+def test_a_fit_that_is_stopped_while_it_samples_further_resumes_to_the_same_draws(sis, monkeypatch):
+    def twice_more(self, problem, estimate, demand):
+        if demand.extensions == 2 and stops.pop():
+            raise KeyboardInterrupt
+        return demand.extensions < 2
+
+    stops, options = [False, True, False], {"method": "hmc", "effort": 0.1, "keep": 64, "jobs": 1}
+    monkeypatch.setattr(Hmc, "wants_more", twice_more)
+    for run in "ab":
+        api.sample(sis, run, jobs=1)
+    whole = api.fit("a", **options)
+    with pytest.raises(KeyboardInterrupt):
+        api.fit("b", **options)
+    assert whole.equals(api.fit("b", **options))
+    assert (whole.attrs["moves"], whole.attrs["divergences"]) == (3 * 512, 0)
 
 
 def test_a_parabolic_ridge_is_straightened_with_its_gradient():

@@ -97,7 +97,7 @@ def test_a_fit_by_reflective_hmc_recovers_a_posterior_that_a_limit_cuts_through(
     monkeypatch.setattr(smc, "SHORTEST_METROPOLIS_STEP", 2)
     edit(sis.parent / "targets.csv", "0.1,0.35", "0.1,0.2")
     api.sample(sis, "run", jobs=1)
-    found = api.fit("run", method="smc", replicates=2, jobs=1)
+    found = api.fit("run", method="smc", replicates=2, keep=2000, effort=2, jobs=1)
     beta = np.linspace(0.10001, 0.5, 40_000)
     early, late = logistic(beta, 10), logistic(beta, 20)
     density = stats.binom.pmf(20, 400, early) * stats.binom.pmf(20, 100, late)

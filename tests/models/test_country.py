@@ -136,7 +136,8 @@ def test_art_is_never_the_more_deadly(setting, draws, stage):
     p = Parameters(**vars(parameters(setting, draws[0])) | {"mortality_on_art": 50.0})
     people = [People(Group.MEN_LOW, 2, stage, care) for care in (Care.DIAGNOSED, Care.ON_ART)]
     off, on = (
-        setting.model.probe(p, 2020.0, {x: 1.0})[1].counted("deaths", x.cell) for x in people
+        setting.model.probe(p, 2020.0, {x: 1.0})[1].counted("unscaled_deaths", x.cell)
+        for x in people
     )
     assert 0 < on < off
 

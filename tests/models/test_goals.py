@@ -62,7 +62,7 @@ def test_a_goal_closes_its_gap_at_its_pace_and_conserves_people(setting_named, n
 
         def dial(key, default, aim=aim):
             if isinstance(key, ByDraw):
-                return aim
+                return aim if isinstance(key.key, Goal) else default
             return 1.0 if isinstance(key[0], Goal) else default
 
         wiring = Schedule(scenario_of(setting, change(lever.name, to=0.5)).changes).wiring

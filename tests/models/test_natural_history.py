@@ -60,7 +60,7 @@ def test_the_untreated_die_at_the_files_rate_less_as_their_stage_goes_on_art(set
             mortality_scaling=0.8,
             mortality_on_art=0.25,
         )
-        assert flows.counted("deaths", UNTREATED.cell) == pytest.approx(own * factor)
+        assert flows.counted("unscaled_deaths", UNTREATED.cell) == pytest.approx(own * factor)
 
 
 @settings(max_examples=15)
@@ -71,7 +71,7 @@ def test_taking_people_off_art_never_saves_lives(setting_named, coverage, scalin
         flows = probed(
             setting_named("country"), state, mortality_scaling=scaling, mortality_on_art=odds
         )
-        return flows.counted("deaths", TREATED.cell)
+        return flows.counted("unscaled_deaths", TREATED.cell)
 
     assert deaths(coverage - 0.01) > deaths(coverage)
 
@@ -81,7 +81,9 @@ def test_deaths_on_art_depend_on_suppression(setting):
     values = {"mortality_on_art": 0.25, "rr_progression_unsuppressed": 0.5}
     # The invented file has 93% suppressed in 2024, and 84% in 2017.
     for t, failing in ((2024.5, 0.035), (2017.5, 0.08)):
-        found = probed(setting, {TREATED: 1.0}, t, **values).counted("deaths", TREATED.cell)
+        found = probed(setting, {TREATED: 1.0}, t, **values).counted(
+            "unscaled_deaths", TREATED.cell
+        )
         assert found == pytest.approx(own * (failing + (1 - failing) * 0.2), rel=1e-3)
 
 

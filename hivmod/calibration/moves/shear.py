@@ -5,6 +5,7 @@ casual sex needs less of another kind. Taking that dependence out, to second ord
 keeps volumes, so the posterior's density is the same in both coordinates.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hivmod.arrays import Floats
 from hivmod.calibration.density import Evaluation, TargetDensity
 
 # A direction is tight if its precision is this many times the prior's.
-_TIGHT = 50
+_TIGHT = 8
 
 
 class Shear(NamedTuple):
@@ -23,23 +24,26 @@ class Shear(NamedTuple):
     # (wide, wide, tight): the ridge's second derivatives.
     bend: Floats
 
-    def _slopes(self, z: Floats) -> tuple[Floats, Floats]:
-        """How far along each wide direction a point is, and the ridge's slopes there."""
-        along = (z - self.centre) @ self.axes[:, : len(self.bend)]
-        return along, np.tensordot(along, self.bend, 1)
+    def differentiable(self, z: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The offset; and how to turn gradients (point, coordinate, any) into those by the sheared
+        coordinates."""
+        count = len(self.bend)
+        wide, tight = self.axes[:, :count], self.axes[:, count:]
+        along = (z - self.centre) @ wide
+        slopes = np.tensordot(along, self.bend, 1)
+
+        def back(gradients: Floats) -> Floats:
+            return np.asarray(gradients + wide @ (slopes @ (tight.T @ gradients)))
+
+        return (along[:, None] @ slopes)[:, 0] @ tight.T / 2, back
 
     def offset(self, z: Floats) -> Floats:
         """From sheared coordinates to the prior's. It is the same at a point in either."""
-        along, slopes = self._slopes(z)
-        return np.asarray((along[:, None] @ slopes)[:, 0] @ self.axes[:, len(self.bend) :].T / 2)
-
-    def pulled_back(self, z: Floats, gradients: Floats) -> Floats:
-        """Gradients (point, coordinate, any), by the sheared coordinates."""
-        wide, tight = np.split(self.axes, [len(self.bend)], axis=1)
-        return np.asarray(gradients + wide @ (self._slopes(z)[1] @ (tight.T @ gradients)))
+        return self.differentiable(z)[0]
 
     def curvatures(self, z: Floats, curvatures: Floats) -> Floats:
-        return self.pulled_back(z, self.pulled_back(z, curvatures).transpose(0, 2, 1))
+        _, back = self.differentiable(z)
+        return back(back(curvatures).transpose(0, 2, 1))
 
 
 def no_shear(size: int) -> Shear:
@@ -72,11 +76,10 @@ class Sheared:
         self._density, self._shear = density, shear
 
     def at(self, z: Floats) -> Evaluation:
-        found = self._density.at(z + self._shear.offset(z))
-        return found._replace(z=z, gradient=self._pulled_back(z, found.gradient))
+        offset, back = self._shear.differentiable(z)
+        found = self._density.at(z + offset)
+        return found._replace(z=z, gradient=back(found.gradient[..., None])[..., 0])
 
     def gradient(self, z: Floats) -> Floats:
-        return self._pulled_back(z, self._density.gradient(z + self._shear.offset(z)))
-
-    def _pulled_back(self, z: Floats, gradient: Floats) -> Floats:
-        return self._shear.pulled_back(z, gradient[..., None])[..., 0]
+        offset, back = self._shear.differentiable(z)
+        return back(self._density.gradient(z + offset)[..., None])[..., 0]

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivmod.arrays import Floats, Ints
+from hivmod.calibration.density import TargetDensity
 from hivmod.calibration.diagnostics import effective_size, normalised
-from hivmod.calibration.posterior import imis, laplace
+from hivmod.calibration.posterior import imis, laplace, rto
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
+from hivmod.errors import HivmodError
 from hivmod.findings import Finding, warning
+from hivmod.inputs.options import FIRST_LOOK
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,17 @@ def approximate(problem: Problem, screened: Screened, asked: Asked) -> Estimate:
     )
 
 
+def first_look(problem: Problem, screened: Screened, asked: Asked) -> Estimate:
+    """Randomise-then-optimise, with nothing to correct it."""
+    rng = generator(asked.seed, Stream.RTO)
+    z = rto.first_look(TargetDensity(problem), problem.dimension, asked.draws, rng)
+    if not len(z):
+        raise HivmodError("No draw of the first look settled. Run it without --quick.")
+    diagnostics = {"unsettled": asked.draws - len(z)}
+    parameters = problem.prior.from_normal(z)
+    return Estimate(np.arange(len(z)), parameters, np.ones(len(z)), FIRST_LOOK, None, diagnostics)
+
+
 def _resampled(
     problem: Problem, weighted: imis.Weighted, keep: int, rng: np.random.Generator
 ) -> Estimate:
@@ -184,4 +198,5 @@ ESTIMATORS: dict[str, Callable[[Problem, Screened, Asked], Estimate]] = {
     "resample": resample,
     "imis": incremental,
     "laplace": approximate,
+    "rto": first_look,
 }

@@ -17,6 +17,9 @@ _LONGEST_STEP = 1.5
 # A search ends on gaining less log density than this.
 _LEAST_GAIN = 0.3
 _MARGIN = 3.0
+# With the mode's slopes: the most rounds, the share of each step that is taken, and the step
+# below which a point has settled.
+_ROUNDS, _RELAXATION, _SETTLED = 30, 0.6, 0.05
 
 
 class Linearisable(Protocol):
@@ -56,3 +59,24 @@ def randomise_then_optimise(
         z[going[gain > 0]], costs[going[gain > 0]] = trials[best][gain > 0], tried[best][gain > 0]
         going = going[gain > _LEAST_GAIN]
     return z, costs
+
+
+def first_look(density: Linearisable, size: int, count: int, rng: np.random.Generator) -> Floats:
+    """Those of `count` points that settle. All use the mode's slopes, so a round takes one run."""
+    origin = np.zeros((1, size))
+    no_noise = np.zeros_like(density.residuals(origin, _MARGIN))
+    mode, _ = randomise_then_optimise(density, origin, origin, no_noise)
+    _, (slopes,) = density.linearised(mode, _MARGIN)
+    inverse = np.linalg.inv(np.eye(size) + slopes @ slopes.T)
+    centres, noise = (rng.standard_normal((count, x)) for x in slopes.shape)
+    z, going, lost = mode.repeat(count, axis=0), np.arange(count), []
+    for _ in range(_ROUNDS):
+        with np.errstate(invalid="ignore"):
+            uphill = (density.residuals(z[going], _MARGIN) - noise[going]) @ slopes.T
+        steps = ((z - centres)[going] + uphill) @ inverse
+        longest = np.abs(steps).max(axis=1)
+        z[going] -= _RELAXATION * steps / np.maximum(longest, 1)[:, None]
+        lost += going[~np.isfinite(longest)].tolist()
+        if not len(going := going[np.isfinite(longest) & (longest >= _SETTLED)]):
+            break
+    return np.delete(z, [*lost, *going], axis=0)

@@ -3,6 +3,7 @@
 A replicate's state is saved between steps, so it can be stopped, resumed, or run elsewhere.
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -17,40 +18,54 @@ from hivmod.calibration.posterior import hmc, smc
 from hivmod.calibration.posterior.estimates import Estimate, Screened, mode_of
 from hivmod.calibration.posterior.laplace import Bridge
 from hivmod.calibration.posterior.particles import Particles
-from hivmod.calibration.posterior.replicates import alike, combined, drifting
+from hivmod.calibration.posterior.replicates import alike, combined, drifting, is_precise
 from hivmod.calibration.posterior.updating import Update
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.streams import Stream, generator
 from hivmod.calibration.tuning import PARTICLES, Demand
 from hivmod.findings import phrase
 
+# HMC's draws for each effective one that is asked for.
+_FEWEST_DRAWS, _MOST_DRAWS = 6, 16
+
 
 class Replicate(NamedTuple):
-    # As the sampler's `starts` gave it.
+    # As the sampler's `starts` gave it; or the warm-up's last state, if it has one.
     start: Any
     seed: int
     number: int
     demand: Demand
+    of: int = 1
 
 
-class Sampler(Protocol):
-    # A dataclass of arrays and numbers, with `finished` and `progress`.
+class Process(Protocol):
+    def init(self, problem: Problem, replicate: Replicate) -> Any: ...
+
+    def step(self, problem: Problem, replicate: Replicate, state: Any) -> Any: ...
+
+    def progress(self, state: Any, demand: Demand) -> float:
+        """1 once it has done what is demanded."""
+
+
+class Sampler(Process, Protocol):
+    # A dataclass of arrays and numbers.
     state: type
     # Whether it can start from an earlier posterior where there are no accepted draws.
     updates_without_draws: bool
+    # What is done once for all the replicates, from all their starts.
+    warm_up: Process | None
 
     def starts(
         self, problem: Problem, accepted: list[Floats], update: Update | None, seed: int
     ) -> list[Any]:
         """Where each replicate starts, given its own part of the accepted draws."""
 
-    def init(self, problem: Problem, replicate: Replicate) -> Any: ...
-
-    def step(self, problem: Problem, replicate: Replicate, state: Any) -> Any: ...
-
     def combine(
-        self, problem: Problem, states: list[Any], screened: Screened, keep: int
+        self, problem: Problem, states: list[Any], screened: Screened, keep: int, demand: Demand
     ) -> Estimate: ...
+
+    def wants_more(self, problem: Problem, estimate: Estimate, demand: Demand) -> bool:
+        """Whether the replicates should go on, now that they have been compared."""
 
 
 class Smc:
@@ -58,6 +73,7 @@ class Smc:
 
     state: type = Particles
     updates_without_draws = False
+    warm_up: Process | None = None
 
     def starts(
         self, problem: Problem, accepted: list[Floats], update: Update | None, seed: int
@@ -97,8 +113,19 @@ class Smc:
         state = smc.next_stage(bridge, state, rng, replicate.demand)
         return replace(state, z=bridge.points(state.z)) if state.finished else state
 
+    def progress(self, state: Particles, demand: Demand) -> float:
+        return 1.0 if state.finished else min(state.progress, 0.99)
+
+    def wants_more(self, problem: Problem, estimate: Estimate, demand: Demand) -> bool:
+        return False
+
     def combine(
-        self, problem: Problem, states: list[Particles], screened: Screened, keep: int
+        self,
+        problem: Problem,
+        states: list[Particles],
+        screened: Screened,
+        keep: int,
+        demand: Demand,
     ) -> Estimate:
         evidence = np.array([x.log_evidence for x in states]) + screened.log_share
         own = {
@@ -117,11 +144,26 @@ class Smc:
         return combined(problem, z, keep, "SMC", own, faults)
 
 
+class HmcWarmUp:
+    def init(self, problem: Problem, replicate: Replicate) -> hmc.Chains:
+        rng = generator(replicate.seed, Stream.HMC, replicate.number)
+        parts = [problem.prior.to_normal(x, rng) for x in replicate.start]
+        return hmc.start(TargetDensity(problem), parts, rng)
+
+    def step(self, problem: Problem, replicate: Replicate, state: hmc.Chains) -> hmc.Chains:
+        rng = generator(replicate.seed, Stream.HMC, replicate.number, state.stage)
+        return hmc.next_stage(TargetDensity(problem), state, rng, replicate.demand.effort)
+
+    def progress(self, state: hmc.Chains, demand: Demand) -> float:
+        return (1 + state.stage) / (1 + hmc.WARM_UP_STAGES)
+
+
 class Hmc:
     """Starts from accepted draws, an earlier posterior, or else the prior."""
 
     state: type = hmc.Chains
     updates_without_draws = True
+    warm_up: Process | None = HmcWarmUp()
 
     def starts(
         self, problem: Problem, accepted: list[Floats], update: Update | None, seed: int
@@ -129,23 +171,44 @@ class Hmc:
         return [problem.prior.from_normal(x.z) for x in update.populations] if update else accepted
 
     def init(self, problem: Problem, replicate: Replicate) -> hmc.Chains:
-        rng = generator(replicate.seed, Stream.HMC, replicate.number)
-        return hmc.start(TargetDensity(problem), problem.prior.to_normal(replicate.start, rng), rng)
+        return hmc.share_of(replicate.start, replicate.number, replicate.of)
 
     def step(self, problem: Problem, replicate: Replicate, state: hmc.Chains) -> hmc.Chains:
-        rng = generator(replicate.seed, Stream.HMC, replicate.number, state.stage)
-        return hmc.next_stage(TargetDensity(problem), state, rng, replicate.demand)
+        return HmcWarmUp().step(problem, replicate, state)
+
+    def progress(self, state: hmc.Chains, demand: Demand) -> float:
+        return min(state.draws.shape[1] / _moves(demand), 1.0)
 
     def combine(
-        self, problem: Problem, states: list[hmc.Chains], screened: Screened, keep: int
+        self,
+        problem: Problem,
+        states: list[hmc.Chains],
+        screened: Screened,
+        keep: int,
+        demand: Demand,
     ) -> Estimate:
-        z = alike([x.draws for x in states])
+        # A resumed replicate may be ahead of the rest, which must not change the result.
+        moves = _moves(demand)
+        z = np.array([x.draws[:, :moves] for x in states])
         own = {
             "chains": len(z) * hmc.CHAINS,
-            "stages": max(x.stage for x in states),
-            "acceptance": float(np.mean([x.acceptance for x in states])),
+            "stages": hmc.WARM_UP_STAGES + moves // hmc.MOVES_A_STAGE,
+            "acceptance": float(np.mean([x.chances[:, :moves] for x in states])),
+            "moves": len(z) * hmc.CHAINS * moves,
+            "divergences": int(np.sum([x.diverged[:, :moves] for x in states])),
         }
         return combined(problem, z, keep, "HMC", own, drifting(problem, z))
+
+    def wants_more(self, problem: Problem, estimate: Estimate, demand: Demand) -> bool:
+        is_capped = _moves(demand) * hmc.CHAINS >= _MOST_DRAWS * demand.effective_size
+        return not (is_capped or is_precise(problem, estimate, demand.effort))
+
+
+def _moves(demand: Demand) -> int:
+    """Of each chain, in whole stages."""
+    first = max(_FEWEST_DRAWS * demand.effective_size, demand.draws)
+    stages = math.ceil(first / (hmc.CHAINS * hmc.MOVES_A_STAGE))
+    return hmc.MOVES_A_STAGE * (stages + demand.extensions * math.ceil(stages / 6))
 
 
 SAMPLERS: dict[str, Sampler] = {"smc": Smc(), "hmc": Hmc()}

@@ -15,7 +15,9 @@ from hivmod.calibration.posterior.particles import Particles
 from hivmod.calibration.tuning import ChainPlan, Demand
 
 # In a stage. With fewer while tempering, chains lag behind, and the evidence comes out low.
-_TEMPERING_PATHS, _SAMPLING_PATHS = 2, 3
+_TEMPERING_PATHS = 2
+# Each stage finds its metric anew, which is worth less and less as the chains go on.
+_FEWEST_PATHS, _MOST_PATHS = 3, 8
 # The margin is for thinning: the draws that are kept are worth less than all those made.
 _PLAN = ChainPlan(WARM_UP_STAGES, bulk_margin=1.15, fewest_draws=1, most_draws=12 * len(KEPT_TURNS))
 
@@ -34,7 +36,8 @@ def sampled(
 ) -> Particles:
     """One more stage at the posterior."""
     stage, earlier = state.final_stages + 1, by_chain(state.z)
-    state, found = moved(density, state, earlier[:, -1], 1.0, _SAMPLING_PATHS, stage, rng)
+    paths = min(max(stage, _FEWEST_PATHS), _MOST_PATHS)
+    state, found = moved(density, state, earlier[:, -1], 1.0, paths, stage, rng)
     z = _PLAN.kept(earlier, found.draws, stage).reshape(-1, earlier.shape[2])
     done = _PLAN.share_done(z[None], stage, demand)
     return replace(state, z=z, log_likelihood=np.empty(0), final_stages=stage, sampled=done)

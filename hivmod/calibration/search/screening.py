@@ -10,10 +10,11 @@ from hivmod.calibration.diagnostics import LARGE_ERROR
 from hivmod.calibration.problem import Problem
 from hivmod.calibration.screener import Screening
 from hivmod.calibration.search.accepted import Accepted
+from hivmod.calibration.search.prefilter import AUDIT, TRAINING_DRAWS, Prefilter, learnt
 from hivmod.calibration.streams import Stream, generator
 from hivmod.inputs.solvers import Purpose
 
-NOT_FINITE = "no finite result"
+NOT_FINITE, SKIPPED = "no finite result", "skipped by the prefilter"
 # Few enough to stay in the processor's cache.
 _POINTS_AT_ONCE = 256
 
@@ -35,21 +36,50 @@ def hypercube(dimension: int, size: int, rng: np.random.Generator) -> Floats:
     return axes.T
 
 
-def screen_block(problem: Problem, seed: int, index: int, block: int, draws: int) -> Accepted:
+def prefilter_for(problem: Problem, seed: int) -> Prefilter:
+    """From draws of its own, so that it is the same for every chunk."""
+    unit = hypercube(problem.dimension, TRAINING_DRAWS, generator(seed, Stream.PREFILTER))
+    _, missed_at = screen(problem, problem.prior.from_unit(unit), Purpose.SEARCH)
+    return learnt(unit, missed_at, problem.exits, problem.offsets)
+
+
+def screen_block(
+    problem: Problem,
+    seed: int,
+    index: int,
+    block: int,
+    draws: int,
+    prefilter: Prefilter | None = None,
+) -> Accepted:
     """Screen the first `draws` of a hypercube of `block` points."""
-    unit = hypercube(problem.dimension, block, generator(seed, Stream.HYPERCUBE, index))
-    parameters = problem.prior.from_unit(unit[:draws])
-    fits = screen(problem, parameters, Purpose.SEARCH)
+    unit = hypercube(problem.dimension, block, generator(seed, Stream.HYPERCUBE, index))[:draws]
+    is_kept = prefilter.keeps(unit) if prefilter else np.ones(draws, bool)
+    run = np.flatnonzero(is_kept | (np.arange(draws) % AUDIT == 0))
+    parameters = problem.prior.from_unit(unit.T.take(run, axis=1).T if prefilter else unit)
+    fits, missed_at = screen(problem, parameters, Purpose.SEARCH)
     # A step that is far off on some draws gives others values that look sound, and loses them.
     if fits.summary["error"] > LARGE_ERROR:
-        by_search = len(fits.draws) - fits.summary["recovered"]
-        error, fits = fits.summary["error"], screen(problem, parameters, Purpose.CHECK)
-        fits.summary.update(error=error, rerun=draws, recovered=len(fits.draws) - by_search)
-    return replace(fits, draws=index * block + fits.draws)
+        error, by_search = fits.summary["error"], len(fits.draws) - fits.summary["recovered"]
+        fits, missed_at = screen(problem, parameters, Purpose.CHECK)
+        fits.summary.update(error=error, rerun=len(run), recovered=len(fits.draws) - by_search)
+    if prefilter:
+        is_audited = ~is_kept[run]
+        fits.summary["rejections"][SKIPPED] = draws - len(run)
+        fits.summary["prefilter"] = {
+            "date": prefilter.date,
+            "skipped": draws - len(run),
+            "audited": int(is_audited.sum()),
+            "survived": int((missed_at[is_audited] > prefilter.date).sum()),
+            "accepted": int(is_audited[fits.draws].sum()),
+        }
+    return replace(fits, draws=index * block + run[fits.draws])
 
 
-def screen(problem: Problem, parameters: Floats, step: Purpose) -> Accepted:
-    """The draws that pass. The fine step has the last word on them, and on those that nearly do."""
+def screen(problem: Problem, parameters: Floats, step: Purpose) -> tuple[Accepted, Floats]:
+    """The draws that pass, and the date of each draw's first miss.
+
+    The fine step has the last word on those that pass, and on those that nearly do.
+    """
     problem = problem.tallying()
     draws, rejections = _admitted(problem, parameters)
     admitted = parameters.T.take(draws, axis=1).T
@@ -73,7 +103,10 @@ def screen(problem: Problem, parameters: Floats, step: Purpose) -> Accepted:
         "refused": len(found.passed) - len(kept),
         "error": float(np.fmin(check.error[fitting], 1).max(initial=0)),
     }
-    return Accepted(draws[kept], admitted[kept], check.log_likelihood[check.passes], summary)
+    missed_at = np.zeros(len(parameters))
+    missed_at[draws] = np.where(found.missed < 0, np.inf, problem.readout.known_by[found.missed])
+    log_likelihood = check.log_likelihood[check.passes]
+    return Accepted(draws[kept], admitted[kept], log_likelihood, summary), missed_at
 
 
 def _admitted(problem: Problem, parameters: Floats) -> tuple[Ints, dict[str, int]]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 from hivmod.engine.flows import Flows
+from hivmod.engine.lanes import is_constant
+from hivmod.engine.maths import per
 from hivmod.engine.system import Moment
 from hivmod.models.cohorts import Cohorts
 from hivmod.models.contract import Cell
@@ -24,6 +26,11 @@ def newly_infected(
     def cohorts(group: Group) -> Cohorts:
         testing = testing_rates(now, walks, group, TYPICAL)
         courses = [history.course(now, sex(group), age, walks["mortality"]) for age in BANDS]
+        cell = Cell(group, TYPICAL)
+        unscaled = flows.counted("unscaled_deaths", cell)
+        multiplier = (
+            1.0 if is_constant(unscaled, 0) else per(flows.counted("deaths", cell), unscaled)
+        )
         return Cohorts(
             group,
             AGES,
@@ -32,7 +39,7 @@ def newly_infected(
             testing=[[[testing[stage] for stage in CHRONIC]]] * len(BANDS),
             initial=[x.initial for x in courses],
             progression=[x.progression for x in courses],
-            mortality=[x.mortality for x in courses],
+            mortality=[[multiplier * rate for rate in x.mortality] for x in courses],
             early_stages=1,
             steps_per_year=20,
         )

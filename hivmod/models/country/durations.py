@@ -80,7 +80,8 @@ class Durations:
 
     def add_flows(
         self, now: Moment, flows: Flows, suppressed: Mapping[Cell, Number], walk: Walk
-    ) -> None:
+    ) -> dict[People, Number]:
+        mortality = {}
         p, trend = now.p, walk.at(now)
         # On the scale of odds, so that ART is never the more deadly.
         odds = p.mortality_on_art * now.given(("art_mortality_trend",))
@@ -103,4 +104,5 @@ class Durations:
                 dying = dying + onward
             else:
                 flows.move(people, people._replace(stage=Stage(stage + 1)), onward)
-            flows.count("deaths", people.cell, flows.leave(people, trend * dying))
+            mortality[people] = trend * dying
+        return mortality

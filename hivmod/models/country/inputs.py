@@ -176,6 +176,18 @@ class SelfTests(Section):
     in_use: Curve | None = None
 
 
+class Closeness(Section):
+    """Each is the sd of a log: of a total over the file's, and of its multiplier."""
+
+    sd: Positive
+    multiplier_sd: Positive
+
+
+class Follow(Section):
+    infections: Closeness | None = None
+    deaths: Closeness | None = None
+
+
 class CountryData(Section):
     last_data_year: Annotated[int, Field(ge=EARLIEST_DATA_END, le=2100)]
     circumcised: ShareCurve
@@ -183,6 +195,7 @@ class CountryData(Section):
     prep: dict[GroupName, ShareCurve] = Field(default_factory=dict)
     years_ahead: Annotated[int, Field(ge=0, le=50)] = 0
     art_swings: bool = False
+    follow: Follow = Follow()
     trends: Annotated[dict[str, Steps], AfterValidator(_all_trends)]
     profiles: Profiles
     behaviour: Behaviour

@@ -1,6 +1,6 @@
 """The model's declarations, and its parts put together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from hivmod.arrays import Floats
 from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
-from hivmod.engine.schemes import STABILISED3, Stepping
+from hivmod.engine.schemes import STABILISED2, STABILISED3, Stepping
 from hivmod.engine.system import Moment, Parameters
+from hivmod.errors import InputError
 from hivmod.findings import Finding
 from hivmod.models.abilities import Reference
 from hivmod.models.cohorts import Cohorts
@@ -17,7 +18,9 @@ from hivmod.models.contract import Cell, Model
 from hivmod.models.country import (
     care,
     circumcision,
+    deaths,
     demography,
+    following,
     self_testing,
     source,
     spectrum_series,
@@ -47,10 +50,12 @@ from hivmod.models.country.yearly_multipliers import art_multipliers
 from hivmod.models.indicators import Indicator
 from hivmod.models.levers import GOALS, PARTNERSHIPS, SELF_TESTS, levers_except
 from hivmod.models.risk_groups.groups import REPORTED, Group
+from hivmod.models.solved import Solving
 from hivmod.reading.files import InputFile
 
 # The risk groups' first prevalences may be far from those that their behaviour sustains.
 _SETTLED, _YEARS_TO_SETTLE = "settled", 3
+_CIRCUMCISED = tuple(Circumcised(*cell) for cell in MEN_CELLS)
 IF_TRENDS_DRIFT = "If trends drift"
 IF_MORE_FALL = "If twice as many fall in CD4 on stopping ART"
 # Each care state's stock, and the meaning of its share with advanced disease.
@@ -72,18 +77,19 @@ class Country(Model):
     ages = AGES
     levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS, circumcision.CIRCUMCISION)
     partnerships = tuple(PARTNERSHIPS)
-    signed = tuple(Circumcised(*cell) for cell in MEN_CELLS)
-    compartments = (*EVERYONE, *signed)
     stocks = (
         *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
         *("symptomatic", "aids", "circumcised", "uninfected_men", "off_art"),
         *(f"advanced_{stock}" for stock, _ in _BY_CARE.values()),
     )
-    own_indicators = tuple(
-        Indicator(f"advanced_of_{stock}", meaning, "proportion", f"advanced_{stock}", stock)
-        for stock, meaning in _BY_CARE.values()
+    own_indicators = (
+        *(
+            Indicator(f"advanced_of_{stock}", meaning, "proportion", f"advanced_{stock}", stock)
+            for stock, meaning in _BY_CARE.values()
+        ),
+        *following.INDICATORS,
     )
-    counters = (
+    counters: Sequence[str] = (
         *("infections", "transmissions", "deaths", "diagnoses", "art_starts"),
         *("tests", "new_positives", "self_tests", "false_reactive_tests", "false_negative_tests"),
         *("kits", "circumcisions"),
@@ -105,6 +111,20 @@ class Country(Model):
             self.levers_in_use = [SELF_TESTS.name]
         self.groups_on_prep = [group for group in GROUPS if name_of(group) in data.prep]
         steps = [step for walk in self._walks.values() for step in walk.parameters()]
+        contact, follow = self._walks["contact"], data.follow
+        self._infections = (
+            following.Infections(follow.infections, contact) if follow.infections else None
+        )
+        self._deaths = following.Deaths(follow.deaths, contact) if follow.deaths else None
+        followed = [x for x in (self._infections, self._deaths) if x]
+        if self._infections:
+            *replaced, _ = contact.parameters()
+            steps = [x for x in steps if x not in replaced]
+        steps += [x for one in followed for x in one.parameters()]
+        self.counters = (*Country.counters, *(x for one in followed for x in one.counters))
+        held = [following.LastYear(x) for one in followed for x in one.multipliers.values()]
+        self.signed = (*_CIRCUMCISED, *held)
+        self.compartments = (*EVERYONE, *self.signed)
         self.parameters = (*parameters_with(self._history), *(parameter for parameter, _ in steps))
         self.own_priors: Mapping[str, Any] = {parameter.name: prior for parameter, prior in steps}
         if spectrum is None:
@@ -113,9 +133,23 @@ class Country(Model):
         self.reading_offset = self._file.stock_date
         self.first_year = source.first_year(self._file)
         self.onsets = {_SETTLED: self.first_year + _YEARS_TO_SETTLE}
+        if followed and not self.first_year == contact.steps.start < data_end - 1:
+            raise InputError(
+                f"data.trends.contact.start: must be {self.first_year}, for data.follow."
+            )
+        self.solving = Solving(
+            [x.multiplier for x in held],
+            [x for one in followed for x in one.priors(self._file)],
+            self._infections.elasticities(self._file) if self._infections else (),
+        )
 
     def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
-        return Stepping(12) if fine else Stepping(2 if _SETTLED in started else 4, STABILISED3)
+        if fine:
+            return Stepping(12)
+        if _SETTLED not in started:
+            return Stepping(4, STABILISED3)
+        # Only an epidemic that grows freely needs third order.
+        return Stepping(2, STABILISED2 if self._infections else STABILISED3)
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)
@@ -141,6 +175,9 @@ class Country(Model):
 
     def given(self, key: Any, times: Floats) -> Floats:
         (name, *place), file = key, self._file
+        if name == "followed":
+            years = range(self.first_year, self.data.last_data_year + 1)
+            return following.followed(file, place[0], place[1], years, times)
         if name == "art_multiplier":
             series = art_multipliers(file, self.data.last_data_year)
         else:
@@ -159,8 +196,9 @@ class Country(Model):
         data, walks = self.data, self._walks
         suppressed = care.suppression(data, now)
         demography.add_flows(data, now, flows)
-        self._history.add_flows(now, flows, suppressed, walks["mortality"])
-        transmission.add_flows(data, now, flows, walks, suppressed)
+        mortality = self._history.add_flows(now, flows, suppressed, walks["mortality"])
+        deaths.add_flows(now, flows, mortality, self._deaths)
+        transmission.add_flows(data, now, flows, walks, suppressed, self._infections)
         has_kits = SELF_TESTS.name in (*self.levers_in_use, *now.started)
         replaced = self_testing.add_flows(data, now, flows) if has_kits else {}
         care.add_flows(data, now, flows, walks, self._history, replaced)

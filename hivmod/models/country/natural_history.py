@@ -47,4 +47,5 @@ class NaturalHistory(Protocol):
 
     def add_flows(
         self, now: Moment, flows: Flows, suppressed: Mapping[Cell, Number], walk: Walk
-    ) -> None: ...
+    ) -> dict[People, Number]:
+        """Adds the moves between stages. Returns the rates of dying of HIV."""

@@ -74,7 +74,8 @@ class Progression:
 
     def add_flows(
         self, now: Moment, flows: Flows, suppressed: Mapping[Cell, Number], walk: Walk
-    ) -> None:
+    ) -> dict[People, Number]:
+        mortality = {}
         p, unaverted = now.p, _unaverted(now, walk)
         scaling = {sex: _scaling(now, sex, walk) for sex in self._untreated}
         for people in (x for x in EVERYONE if x.infected):
@@ -97,7 +98,8 @@ class Progression:
                 dying = dying * scaling[sex][stage]
             if stage != LAST:
                 flows.move(people, people._replace(stage=Stage(stage + 1)), onward)
-            flows.count("deaths", people.cell, flows.leave(people, dying))
+            mortality[people] = dying
+        return mortality
 
 
 def _unaverted(now: Moment, walk: Walk) -> Number:

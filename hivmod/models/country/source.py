@@ -126,4 +126,7 @@ def reference(spectrum: InputFile, data: CountryData, all_ages: str) -> Referenc
         years_ahead=data.years_ahead or None,
     )
     whose = goals.whose_estimates(spectrum)
-    return Reference(whose, last_data_year, values, shares, year, source, projection, is_level)
+    followed = {name: x.sd for name, x in data.follow if x}
+    return Reference(
+        whose, last_data_year, values, shares, year, source, projection, is_level, followed
+    )

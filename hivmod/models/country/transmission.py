@@ -1,6 +1,6 @@
 """The force of infection. Women's acts are shared out among men, so both sides count the same."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from hivmod.engine.curves import progress
@@ -10,6 +10,7 @@ from hivmod.engine.maths import per, total
 from hivmod.engine.system import Moment
 from hivmod.models.contract import Cell
 from hivmod.models.country import circumcision
+from hivmod.models.country.following import Infections
 from hivmod.models.country.inputs import CountryData, susceptibility_name
 from hivmod.models.country.states import (
     BANDS,
@@ -41,6 +42,8 @@ from hivmod.models.risk_groups.groups import Group, sex
 
 LARGEST_FORCE = 3.0
 _YOUNG = (0, 1)
+# The kinds of partnership that the contact multiplier acts on, and the others with their walks.
+_ON_CONTACT, _OWN_WALKS = ("main", "casual"), {"commercial": "commercial", "msm": "between_men"}
 
 
 class Contact(NamedTuple):
@@ -61,23 +64,39 @@ def add_flows(
     flows: Flows,
     walks: Mapping[str, Walk],
     suppressed: Mapping[Cell, Number],
+    followed: Infections | None,
 ) -> None:
     infectious = _infectious(now, suppressed)
-    contacts = list(_contacts(data, now, infectious))
-    for group in GROUPS:
-        own = [_with_risk(data, now, walks, x, infectious) for x in contacts if x.group == group]
-        for age in BANDS:
-            exposure = total(risk * x.exposure[age] for x, risk in own)
-            force = _susceptibility(data, now, walks, group, age) * exposure
-            force = capped_force(now, force, LARGEST_FORCE)
-            infections = flows.move(People(group, age), People(group, age, Stage.ACUTE), force)
-            flows.count("infections", Cell(group, age), infections)
-            for x, risk in own:
-                for b, weight in enumerate(x.weights[age]):
-                    caused = (
-                        per(infections, exposure) * risk * weight * infectious[Cell(x.partner, b)]
-                    )
-                    flows.count("transmissions", Cell(x.partner, b), caused)
+    contacts = [
+        _with_risk(data, now, walks, x, infectious) for x in _contacts(data, now, infectious)
+    ]
+    susceptibility = {x: _susceptibility(data, now, walks, Group(x.group), x.age) for x in CELLS}
+
+    def exposed(cell: Cell, kinds: Collection[str]) -> Number:
+        own = (x for x in contacts if x[0].group == cell.group and x[0].kind in kinds)
+        return total(risk * x.exposure[cell.age] for x, risk in own)
+
+    def infected(cell: Cell, kinds: Collection[str]) -> Number:
+        at_risk = now.state[People(Group(cell.group), cell.age)]
+        return susceptibility[cell] * exposed(cell, kinds) * at_risk
+
+    if followed:
+        unscaled = {cell: infected(cell, _ON_CONTACT) for cell in CELLS}
+        others = {cell: infected(cell, _OWN_WALKS) for cell in CELLS}
+        multiplier = followed.multiplier(now, flows, unscaled, others)
+    else:
+        multiplier = walks["contact"].at(now)
+    for cell in CELLS:
+        group, age = Group(cell.group), cell.age
+        exposure = multiplier * exposed(cell, _ON_CONTACT) + exposed(cell, _OWN_WALKS)
+        force = capped_force(now, susceptibility[cell] * exposure, LARGEST_FORCE)
+        infections = flows.move(People(group, age), People(group, age, Stage.ACUTE), force)
+        flows.count("infections", cell, infections)
+        for x, risk in (x for x in contacts if x[0].group == group):
+            each = per(infections, exposure) * risk * (multiplier if x.kind in _ON_CONTACT else 1.0)
+            for b, weight in enumerate(x.weights[age]):
+                partner = Cell(x.partner, b)
+                flows.count("transmissions", partner, each * weight * infectious[partner])
 
 
 def _infectious(now: Moment, suppressed: Mapping[Cell, Number]) -> dict[Cell, Number]:
@@ -168,15 +187,15 @@ def _met(
 def _risk(
     data: CountryData, now: Moment, walks: Mapping[str, Walk], contact: Contact, ages: Ages
 ) -> Number:
-    """Acts a year × risk per act, with condoms and circumcision."""
+    """Acts a year × risk per act, with condoms and circumcision, before the contact multiplier."""
     p, (group, partner, kind, _, _) = now.p, contact
     if kind == "commercial":
-        types, trend = {"commercial"}, walks["commercial"]
+        types = {"commercial"}
     elif kind == "msm":
-        types, trend = {"non_commercial", "between_men"}, walks["between_men"]
+        types = {"non_commercial", "between_men"}
     else:
         with_msm = {"msm_with_women"} if MSM in (group, partner) else set()
-        types, trend = {"non_commercial", kind, *with_msm}, walks["contact"]
+        types = {"non_commercial", kind, *with_msm}
     pair = group, partner, frozenset(types)
     start = data.behaviour.condoms_from
     risen = progress(now.t, start, start + p.condom_years)
@@ -189,7 +208,8 @@ def _risk(
         relative = p.rr_male_to_female * walks["women_risk"].at(now)
     else:
         relative = 1 - p.circumcision_efficacy * circumcision.share(data, now, group, ages[0])
-    acts = getattr(p, f"acts_{kind}") * trend.at(now) * changed_exposure(now, *pair, ages)
+    trend = walks[_OWN_WALKS[kind]].at(now) if kind in _OWN_WALKS else 1.0
+    acts = getattr(p, f"acts_{kind}") * trend * changed_exposure(now, *pair, ages)
     return acts * p.beta_female_to_male * relative * (1 - p.condom_efficacy * use)
 
 

@@ -70,3 +70,9 @@ class Walk:
         steps = (log(getattr(now.p, f"{self.name}_{date}")) for date in self.dates[1:])
         levels = accumulate(steps, initial=0.0)
         return exp(linear(now.t, list(zip(self.dates, levels, strict=True))))
+
+    def after_data(self, now: Moment) -> Number:
+        """Its last step alone."""
+        *_, before, date = self.dates
+        step = log(getattr(now.p, f"{self.name}_{date}"))
+        return exp(linear(now.t, [(before, 0.0), (date, step)]))

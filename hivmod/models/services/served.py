@@ -21,7 +21,7 @@ from hivmod.models.wiring import wiring_of
 
 _AS_THEY_ARE = (
     *("parameters", "populations", "reported", "usual_outcomes", "ages", "reported_ages"),
-    *("partnerships", "reading_offset", "onsets", "seeding_date", "is_discrete"),
+    *("partnerships", "reading_offset", "onsets", "seeding_date", "is_discrete", "solving"),
 )
 # Where a model gives tests as a rate at a date, these are the routes that each takes in.
 _TEST_RATES = {"tests": TESTS, "positive_tests": TESTS[:2], "new_positives": TESTS[:1]}

@@ -176,8 +176,8 @@ def _screened(
     # Chunks hold the likelihood without error between surveys. The samplers score their own starts.
     if options["survey_error"] and len(samples) and options["method"] not in SAMPLERS:
         with context.here():
-            modelled = problem.modelled(problem.fine_values(screened.parameters))
-            screened = replace(screened, log_likelihood=problem.likelihood.total(modelled))
+            values = problem.fine_values(screened.parameters)
+            screened = replace(screened, log_likelihood=problem.scored(values))
     if not np.isfinite(screened.log_likelihood).any():
         centre = problem.prior.from_normal(np.zeros((1, problem.dimension)))
         _require_likelihood(problem, screened.parameters[:256] if len(samples) else centre)
@@ -231,7 +231,7 @@ def _fit(
 
 def _require_likelihood(problem: Problem, parameters: Floats) -> None:
     values = problem.fine_values(parameters)
-    if np.isfinite(problem.likelihood.total(problem.modelled(values))).any():
+    if np.isfinite(problem.scored(values)).any():
         return
     lines = [
         f"  {target.place}: {target.estimate:g} was observed, but the model gives "

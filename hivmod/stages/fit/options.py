@@ -14,7 +14,7 @@ from hivmod.reading.documents import validated
 from hivmod.stages.opening import edited_defaults
 from hivmod.store.record import Record
 
-USUAL_KEEP = 1000
+USUAL_KEEP, FIRST_LOOK_KEEP = 1000, 400
 # The options that only some methods use.
 OPTIONAL = ("replicates", "effort")
 
@@ -24,11 +24,16 @@ def fit_options(
 ) -> dict[str, Any]:
     """What is asked for, over the setting's defaults; if nothing is, the last fit's options.
 
-    The last fit's likelihood stays too, and so does its method if only that can use the options.
+    A first look's do not stay. The last fit's likelihood stays too, and so does its method if only
+    that can use the options.
     """
     defaults, last = setting.fit.model_dump(), record.stages.fit
     edited = edited_defaults(last.defaults, defaults) if last else {}
-    if last and not asked and seed is None and not edited:
+    if (
+        last
+        and not (asked or edited or METHODS[last.options["method"]].is_first_look)
+        and seed is None
+    ):
         return dict(last.options)
     if asked.get("method", setting.fit.method) != setting.fit.method:
         defaults["keep"] = None
@@ -39,15 +44,19 @@ def fit_options(
         defaults |= {name: last.options[name] for name in stay if name not in edited}
     options = validated(FitOptions, {**defaults, **asked}, "")
     if METHODS[options.method].weighs and options.keep is None:
-        options = options.model_copy(update={"keep": USUAL_KEEP})
+        keep = FIRST_LOOK_KEEP if METHODS[options.method].is_first_look else USUAL_KEEP
+        options = options.model_copy(update={"keep": keep})
     if problem := _unsuitable(METHODS[options.method], setting, record):
-        raise InputError(f"--method {options.method} {problem}")
+        also = " (--quick)" * METHODS[options.method].is_first_look
+        raise InputError(f"--method {options.method}{also} {problem}")
     return options.model_dump() | {"seed": record.seed if seed is None else seed}
 
 
 def _unsuitable(method: Method, setting: Setting, record: Record) -> str:
     if method.needs_accepted_draws and record.sample["method"] == "none":
         return "needs screened draws, and this setting has none. Use laplace, resample, smc or hmc."
+    if method.is_first_look and record.sample["method"] != "none":
+        return "is for settings that need no search, such as a country's. Use the setting's method."
     if (method.explores or method.is_approximation) and not setting.free:
         return "needs a parameter that is not fixed."
     kinds = {setting.priors[name].kind for name in setting.free}
@@ -69,7 +78,8 @@ def surprises(
 ) -> Iterator[Finding]:
     """What was asked for to no effect, and what has changed without being asked for."""
     method, last = options["method"], record.stages.fit
-    if last and last.options["method"] != method and "method" not in asked:
+    was_kept = last and not METHODS[last.options["method"]].is_first_look
+    if last and was_kept and last.options["method"] != method and "method" not in asked:
         yield warning("method-changed", earlier=last.options["method"], method=method)
     for name in asked:
         if not METHODS[method].uses(name):

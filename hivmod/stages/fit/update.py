@@ -196,7 +196,7 @@ def _carry_accepted(
     fits, names = read_samples(old, stock), problem.prior.names
     require_same_likelihoods(old, before, fits)
     values = problem.fine_values(fits[names].to_numpy(float))
-    fits["log_likelihood"] = problem.likelihood.total(problem.modelled(values))
+    fits["log_likelihood"] = problem.scored(values)
     passes = problem.meets(values)
     if passes.mean() < _FEWEST_LEFT:
         warn([warning("few-draws-carried", count=passes.sum(), earlier=len(passes))])

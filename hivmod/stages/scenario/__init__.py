@@ -11,6 +11,7 @@ from hivmod.analysis import impacts
 from hivmod.analysis.replay import UnstableDrawsError
 from hivmod.errors import IncompleteError, InputError
 from hivmod.findings import Finding, warn, warning
+from hivmod.inputs.options import FIRST_LOOK
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
@@ -194,6 +195,8 @@ def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.Dat
         if tables
         else pd.DataFrame(columns=impacts.COLUMNS)
     )
+    if record.fit.summary["kind"] == FIRST_LOOK:  # The table may be read without its verdict.
+        table = table.assign(basis=FIRST_LOOK)
     write_table(folder.impacts, table)
     write_table(folder.impacts_csv, table)
     with folder.editing() as record:

@@ -21,10 +21,9 @@ def baseline_checkpoints(
     if not setting.equations_identity:
         yield
         return
-    series = [(quantity, sorted(cells)) for quantity, cells in replayer.series]
     basis = digest(
         *(setting.equations_identity, code_fingerprint(type(setting.model)), setting.refine),
-        *(setting.years[0], repr(series), repr(setting.ranges), parameters.tobytes()),
+        *(setting.years[0], repr(setting.ranges), parameters.tobytes()),
     )
     saved = Checkpoints(folder.checkpoints, "baseline", basis, Branching)
     anew = [

@@ -15,6 +15,7 @@ from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.arrays import Floats
 from hivmod.atomic import remove
 from hivmod.batch.signals import raise_if_stopped
+from hivmod.calibration.priors import JointPrior
 from hivmod.findings import Finding
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
 from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
@@ -70,6 +71,11 @@ def replayer_for(setting: Setting, scenarios: Sequence[Scenario]) -> Replayer:
     return Replayer(setting, kinds, scenarios=scenarios)
 
 
+def _stored_years(setting: Setting, one: Scenario) -> range:
+    starts = [one.periods[0][0], *(x.start for x in (*one.changes, *one.comparator_changes))]
+    return range(max(math.floor(min(starts)) - 1, setting.years[0]), math.ceil(one.periods[-1][1]))
+
+
 def replayed_from(folder: RunFolder, record: Record, name: str) -> list[str]:
     copy = folder.scenario_input(name)
     files = filter(None, (copy, allocation_behind(folder, record, copy)))
@@ -103,6 +109,8 @@ class Replays:
         self._replayer = replayer_for(setting, scenarios)
         draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
         self._batches = batches_of(self._replayer, draws, parameters)
+        for replay in self._batches if scenarios else ():
+            replay.will_branch = min(_stored_years(setting, x)[0] for x in scenarios)
         self._shortfalls = Shortfalls(self._replayer, draws, parameters)
         self._parameters, self._weights = parameters, posterior["weight"].to_numpy()
         self._total, self._done = 1 + len(scenarios), 0
@@ -127,8 +135,6 @@ class Replays:
             return None
         if isinstance(setting.model, HasJointPrior):
             return None
-        from hivmod.calibration.priors import JointPrior  # It needs SciPy, which is slow to import.
-
         z = JointPrior(setting.priors).to_normal(self._parameters, np.random.default_rng(0))
         return z, min(size, len(z))
 
@@ -189,11 +195,7 @@ class Replays:
     def _write_scenario(self, one: Scenario) -> tuple[pd.DataFrame, list[Finding]]:
         """Returns its impacts by draw, and warnings of the coverage targets that were missed."""
         years = self._setting.years
-        starts = [
-            one.periods[0][0],
-            *(change.start for change in (*one.changes, *one.comparator_changes)),
-        ]
-        stored = range(max(math.floor(min(starts)) - 1, years[0]), math.ceil(one.periods[-1][1]))
+        stored = _stored_years(self._setting, one)
         yearly = self._replayer.yearly(_kinds(self._setting, STORED, one.populations), stored)
         times = sorted({*yearly.times, *impacts.dates_needed(one, years[0])})
         parts, own_progress, other_progress = [], list[Progress](), list[Progress]()
