@@ -67,11 +67,19 @@ def _lines(answer: Answer, others: int, with_groups: bool) -> list[str]:
     groups = [
         (f"{labels[who].label}: ", effect)
         for who in answer.by_population
-        if with_groups and who != answer.population
+        if (with_groups or who == "children") and who != answer.population
         for x in answer.main
         if (effect := answer.effect(x.measure, who))
     ]
-    effects = [*groups, *(("", x) for x in answer.effects if x not in said)][:others]
+    # What only adults or only children have, such as tests.
+    known = {x.measure for x in answer.effects}
+    of_one_age = [
+        (f"{labels[who].label}: ", x)
+        for who in (("all", "children") if answer.population == "all_ages" else ())
+        for x in answer.by_population.get(who, ())
+        if x.measure not in known
+    ]
+    effects = [*groups, *(("", x) for x in answer.effects if x not in said), *of_one_age][:others]
     rest = [f"{who}{x.label.removesuffix(' (%)')}: {x}" for who, x in effects]
     lines = wrapped(
         f"{answer.variant}: " * bool(answer.variant) + f"{answer.sentence} {answer.basis}", "  ", 4

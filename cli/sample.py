@@ -40,6 +40,7 @@ def command(
         from hivmod.inputs.settings import load_setting
         from hivmod.stages.opening import Request, choose_folder, given, opened
         from hivmod.stages.sample import sample
+        from hivmod.store.samples import read_summaries
 
         part = None if shard is None else Shard.parse(shard)
         request = Request(load_setting(setting, targets), seed, given(**sampling))
@@ -67,6 +68,9 @@ def command(
                 f"{request.setting.title}{whose}: {stock.fits:,} draws accepted from {among}, in "
                 f"{folder.samples}"
             )
+        if record.sample.get("prefilter") and stock.done:
+            skipped = sum(x["prefilter"]["skipped"] for x in read_summaries(folder, stock.done))
+            printing.line(f"The prefilter skipped {skipped / stock.size_done:.0%} of the draws.")
         if stock.rerun:
             printing.line(
                 f"{stock.rerun:,} draws were rerun with a finer time step; {stock.lost:,} are lost."

@@ -2,7 +2,8 @@
 
 Its epidemic comes from a small cohort model that shares nothing with hivmod's: incidence follows a
 set curve, the untreated pass through the file's seven CD4 stages, and ART follows a set coverage.
-It has only the blocks that the country model reads.
+Its children come from a yearly cohort model, and leave it at 15. It has only the blocks
+that the country model reads.
 """
 
 import csv
@@ -24,6 +25,12 @@ FASTER = 1.12
 # The chance of starting ART, beside that of the sickest.
 PRIORITY = np.array([0.3, 0.3, 0.5, 0.5, 1, 1, 1])
 STEPS = 10
+# Births a woman, in the five-year groups from 15. HIV lowers fertility unless it is treated.
+FERTILITY, UNTREATED_FERTILITY = np.array([0.1, 0.2, 0.19, 0.15, 0.1, 0.05, 0.01]), 0.8
+# The risk at birth and in each of 12 months of breastfeeding: off ART, and on it.
+MOTHER_TO_CHILD = np.array([[0.2, 0.008], [0.01, 0.001]])
+# Children's yearly risk of dying of HIV, at ages 0-2, 3-4 and 5-14; and on ART.
+CHILD_MORTALITY, CHILD_MORTALITY_ON_ART = np.array([0.25, 0.08, 0.05]), 0.01
 
 
 def project(scale=1.0):
@@ -63,9 +70,76 @@ def project(scale=1.0):
     return np.array(found).swapaxes(0, 1)
 
 
+def mothers(people, plhiv, on_art):
+    """By year: births to women with HIV; and their shares on ART before pregnancy, and from it."""
+    rates = np.repeat(FERTILITY, 5)
+    women, living, treated = (x[:, 1, 15:50] for x in (people, plhiv, on_art))
+    fertile = treated + UNTREATED_FERTILITY * (living - treated)
+    each = rates * women / (women - living + fertile)
+    births = (each * fertile).sum(axis=1)
+    before = (each * treated).sum(axis=1) / births
+    return births, before, (1 - before) * np.interp(YEARS, [2005, 2016], [0, 0.6])
+
+
+def children(births, covered):
+    """Children with HIV, on ART, infections and HIV deaths, each (year, age)."""
+    untreated_risk, covered_risk = (
+        1 - (1 - MOTHER_TO_CHILD[:, 0]) * (1 - MOTHER_TO_CHILD[:, 1]) ** 10.5
+    )
+    risks = CHILD_MORTALITY[np.digitize(AGES[:15], [3, 5])]
+    living, found = np.zeros(15), []
+    for year, born, share in zip(YEARS, births, covered, strict=True):
+        infections = np.eye(15)[0] * born * (share * covered_risk + (1 - share) * untreated_risk)
+        living = np.append(0, living[:-1]) + infections
+        coverage = np.interp(year, [2006, 2020], [0, 0.7]) * np.minimum((1 + AGES[:15]) / 4, 1)
+        deaths = living * (coverage * CHILD_MORTALITY_ON_ART + (1 - coverage) * risks)
+        living = living - deaths
+        found.append([living, coverage * living, infections, deaths])
+    return np.array(found).swapaxes(0, 1)
+
+
+def child_blocks(births, before, during):
+    def yearly(values, rows):
+        return {
+            row: value + 0 * YEARS
+            for row, value in zip(rows, np.resize(values, len(rows)), strict=True)
+        }
+
+    regimens = {row: [0, *0 * YEARS] for row in range(3, 28)}
+    regimens |= {11: [0, *births * before], 13: [0, *births * during]}
+    untreated, treated = ([birth, monthly, monthly] for birth, monthly in 100 * MOTHER_TO_CHILD)
+    on_art = [CHILD_MORTALITY_ON_ART] * 35
+    return {
+        "TFR MV": yearly(5 * FERTILITY.sum(), [2]),
+        "ASFR MV": yearly(100 * FERTILITY / FERTILITY.sum(), range(3, 10)),
+        "HIVTFR MV4": yearly(UNTREATED_FERTILITY, range(2, 9)),
+        "RatioWomenOnART MV2": {2: [1] * 7},
+        "FRRbyLocation MV": {2: [1]},
+        "FertCD4Discount MV": {2: [1] * 8},
+        "CD4Distribution15_49 MV2": yearly(1, range(19, 26)),
+        "ChildNeedPMTCT MV": {2: births},
+        "ARVRegimen MV3": regimens,
+        "PercentARTDelivery MV": yearly(100, [2, 3]),
+        "InfantFeedingOptions MV": yearly([0] * 6 + [100] * 12, range(2, 38)),
+        "TransEffAssump MV": dict(enumerate([*[untreated] * 3, [0] * 3, *[treated] * 7], 2)),
+        "ChildDistNewInfectionsCD4 MV": {2: [100, 0, 0, 0, 0, 0, 0]},
+        "ChildAnnRateProgressLowerCD4 MV2": {3: [0] * 18},
+        "ChildMortByCD4NoART MV2": {2 + i: [CHILD_MORTALITY[i // 4]] * 7 for i in range(12)},
+        "ChildMortByCD4WithART0to6 MV2": {2: on_art},
+        "ChildMortByCD4WithART7to12 MV": {3: on_art},
+        "ChildMortByCD4WithARTGT12 MV": {3: on_art},
+        "EffectTreatChild MV": {3: [0] * 5},
+        "ChildARTCalc MV2": yearly(0, [3, 6]),
+        "PercLostFollowupChild MV": yearly(5, [2]),
+    }
+
+
 def blocks(scale=1.0):
     """The .DP file: by tag, the cells of each row, counted from the tag's own."""
-    people, plhiv, on_art, infections, deaths = project(scale)
+    people, plhiv, on_art, infections, deaths = tables = project(scale)
+    births, before, during = mothers(people, plhiv, on_art)
+    treated, living = on_art.sum(axis=2).T, plhiv.sum(axis=2).T
+    tables[1:, ..., :15] = children(births, before + during)[:, :, None] / 2
 
     def rows(table, first, step):
         return {first[x] + step * age: table[:, x, age].round(3) for x in (0, 1) for age in AGES}
@@ -78,7 +152,6 @@ def blocks(scale=1.0):
     def reported(values, since):
         return np.where((since <= YEARS) & (YEARS <= LAST_DATA_YEAR), np.round(values), -9999)
 
-    treated, living = on_art.sum(axis=2).T, plhiv.sum(axis=2).T
     aware = reported(treated + 0.4 * (living - treated), 2012)
     tested = reported(treated / 2, 2017)
     suppressed = reported(treated / 2 * np.interp(YEARS, [2017, 2024], [0.84, 0.93]), 2017)
@@ -107,6 +180,7 @@ def blocks(scale=1.0):
         "HIVTesting MV3": {3: reported(tests, 2010)},
         "KeyPopsYear MV": {2: [2022]},
         "KeyPops MV": {2: [24000, 14000, 0], 3: [0.3, 0.14, 0], 4: [0.8, 0, 0], 5: [500, 150, 0]},
+        **child_blocks(births, before, during),
     }
 
 

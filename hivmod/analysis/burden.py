@@ -9,6 +9,7 @@ import numpy as np
 from hivmod.analysis.replay import Kind
 from hivmod.arrays import Floats
 from hivmod.inputs.health import Health
+from hivmod.models.children import ALL_AGES, CHILDREN
 from hivmod.models.contract import Model
 from hivmod.models.outcomes import DALYS, LIFE_YEARS_LOST
 
@@ -31,21 +32,30 @@ def discounted_years(years: float, rate: float) -> float:
     return -math.expm1(-math.log1p(rate) * years) / math.log1p(rate) if rate else years
 
 
+def _terms(
+    model: Model, health: Health, population: str
+) -> tuple[dict[Kind, float], dict[Kind, float]]:
+    """The years that each kind of death loses, and the weight of each kind of year lived."""
+    parts = [(population, health)]
+    if health.children and model.has_children(population):
+        parts = [*[("all", health)] * (population == ALL_AGES), (CHILDREN, health.children)]
+    return (
+        {("deaths", who, band): x for who, own in parts for band, x in own.years_lost.items()},
+        {
+            (name, who, model.ages_of(who)): x
+            for who, own in parts
+            for name, x in own.weights.items()
+        },
+    )
+
+
 def burden_kinds(model: Model, health: Health, population: str) -> list[Kind]:
-    return [
-        *(("deaths", population, band) for band in health.years_lost),
-        *((name, population, model.all_ages) for name in health.weights),
-    ]
+    return [kind for terms in _terms(model, health, population) for kind in terms]
 
 
 def burdens(model: Model, health: Health, population: str, counts: Counts) -> dict[str, Floats]:
     """(year, draw), each valued in its own year."""
-    lost = sum(
-        discounted_years(years, health.discount) * counts(("deaths", population, band))
-        for band, years in health.years_lost.items()
-    )
-    lived = sum(
-        weight * counts((name, population, model.all_ages))
-        for name, weight in health.weights.items()
-    )
+    deaths, years = _terms(model, health, population)
+    lost = sum(discounted_years(x, health.discount) * counts(kind) for kind, x in deaths.items())
+    lived = sum(weight * counts(kind) for kind, weight in years.items())
     return {LIFE_YEARS_LOST: np.asarray(lost), DALYS: np.asarray(lost + lived)}

@@ -24,7 +24,9 @@ def years_to_diagnosis(replay: Replay, scenario: Scenario) -> dict[str, Floats]:
     times = [start + year for year in range(FOLLOW_UP_YEARS + 1)]
     readings = replay.read([*scenario.changes, no_infections], times)
     series = {
-        x: series_of(model, "undiagnosed", x, model.all_ages)[0] for x in scenario.populations
+        x: series_of(model, "undiagnosed", x, model.all_ages)[0]
+        for x in scenario.populations
+        if model.has("undiagnosed", x)
     }
     return {
         x: halving_time(readings[:, replay.replayer.series.index(one)]) for x, one in series.items()

@@ -24,7 +24,7 @@ _INSTANT = 1e-6
 
 def coverage_series(model: Model, change: Change) -> list[Series]:
     """The numerator and denominator of a goal's coverage."""
-    cells = frozenset(x for x in model.cells("all", model.all_ages) if change.who.has(*x))
+    cells = model.cells_of(change.who)
     return [Series(change.lever.holds, cells), Series("plhiv", cells)]
 
 

@@ -14,7 +14,7 @@ from hivmod.arrays import Floats, Ints
 from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.settings import Setting
 from hivmod.models.contract import Model
-from hivmod.models.outcomes import BURDENS, YEARS_TO_DIAGNOSIS, Outcome, outcomes
+from hivmod.models.outcomes import BURDENS, YEARS_TO_DIAGNOSIS, Outcome, applies, outcomes
 from hivmod.models.readout import series_of
 
 KEYS = ["scenario", "outcome", "population", "start", "end", "years"]
@@ -25,11 +25,12 @@ COLUMNS = [*KEYS[:5], "median", "low", "high", "years", "interval", "unit", "com
 
 
 def kinds_needed(model: Model, scenario: Scenario) -> list[Kind]:
+    """`model` is as scenarios see it."""
     kinds = [
-        (outcome.indicator, population, model.all_ages)
+        (outcome.indicator, population, model.ages_of(population))
         for outcome in scenario.outcomes
         for population in (*scenario.populations, "all")
-        if outcome.indicator not in BURDENS
+        if outcome.indicator not in BURDENS and applies(model, outcome, population)
     ]
     if scenario.health:
         kinds += [
@@ -102,7 +103,7 @@ def _parts(
             counts = partial(replay.replayer.counted, readings[np.searchsorted(times, edges)])
             by_year = burdens(model, health, population, counts)[outcome.indicator]
             return [present_values(edges, health.discount) @ by_year, ones]
-        top, *bottom = series_of(model, outcome.indicator, population, model.all_ages)
+        top, *bottom = series_of(model, outcome.indicator, population, model.ages_of(population))
         when = end
         if bottom and top.quantity in model.counters:
             start, when = _last_year(end, setting.years[0])
@@ -122,7 +123,7 @@ def _parts(
             for population, delay in delays.items():
                 yield outcome, population, scenario.periods[0], [np.nan * ones, ones, delay, ones]
             continue
-        for population in scenario.populations:
+        for population in (x for x in scenario.populations if applies(model, outcome, x)):
             for period in scenario.periods:
                 both = [
                     part

@@ -1,5 +1,6 @@
 """A fit beside another model's estimates: how far apart they are, and whom each has infected."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,13 @@ from hivmod.models.abilities import Reference
 from hivmod.models.indicators import Measure
 
 # Before these years the reference rests on little, or the figure is too small to compare.
-FIRST_YEAR, FIRST_ART_YEAR = 2000, 2010
+FIRST_YEAR, FIRST_ART_YEAR, FIRST_CHILD_YEAR = 2000, 2010, 2005
 GROUPS = ("fsw", "clients", "msm")
 
 
-def beside(reference: Reference, baseline: pd.DataFrame) -> pd.DataFrame:
+def beside(reference: Mapping[Measure, float], baseline: pd.DataFrame) -> pd.DataFrame:
     """The baseline's median, low and high, with the `reference` wherever it has the same figure."""
-    theirs = pd.DataFrame(list(reference.values)).assign(reference=list(reference.values.values()))
+    theirs = pd.DataFrame(list(reference)).assign(reference=list(reference.values()))
     return baseline.merge(theirs, on=list(Measure._fields))
 
 

@@ -91,13 +91,15 @@ class Replayer:
         self.baseline = baseline_of(setting).changes if with_levers else ()
         own = (x for one in scenarios for x in (*one.changes, *one.comparator_changes))
         goals = (x for x in (*own, *self.baseline) if x.goal)
+        kinds = list(kinds)
+        is_served = with_levers or any(model.has_children(who) for _, who, _ in kinds)
         series = [*(x for kind in kinds for x in series_of(model, *kind)), *others]
         series += [x for change in goals for x in coverage_series(model, change)]
         for indicator, who, _ in model.solving.multipliers:
             series += series_of(model, indicator, who, model.all_ages)
         self.series = list(dict.fromkeys(series))
         self.solver = solver_for(
-            setting, self.series, Purpose.REPLAY if with_levers else Purpose.CHECK
+            setting, self.series, Purpose.REPLAY if is_served else Purpose.CHECK
         )
 
     def counted(self, readings: Floats, what: Kind | Series) -> Floats:
@@ -329,7 +331,7 @@ class Replay:
         equations costs as much for few values as for many.
         """
         setting, schedule, states = self.replayer.setting, self._schedule(changes, times[-1]), []
-        model = setting.served if schedule.wiring else setting.model
+        model = setting.served if schedule.wiring or setting.model.child_model else setting.model
         batch = self._baseline_at(math.floor(schedule.dates[0])).copy()
         for t in times:
             self._solver.advance(batch, [t], schedule)

@@ -64,7 +64,7 @@ class Screener:
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self.prior = JointPrior(setting.priors)
+        self.prior = JointPrior(setting.fitted_priors)
         self.targets = [target for target in setting.targets if target.fitted]
         wanted = [*self.targets, *windows_of(setting.model)]
         pairs = [(i, measure) for i, t in enumerate(wanted) for measure in t.measures]

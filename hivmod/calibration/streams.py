@@ -21,6 +21,7 @@ class Stream(IntEnum):
     UPDATE = 9
     RTO = 10
     PREFILTER = 11
+    UNFITTED = 12
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

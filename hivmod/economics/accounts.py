@@ -13,12 +13,14 @@ from hivmod.analysis.replay import Kind, Replay, Replayer
 from hivmod.arrays import Floats
 from hivmod.engine.system import Series
 from hivmod.inputs.combining import contains
-from hivmod.inputs.costs import ITEMS, OWN_ITEMS, Costs, UnitCost, items_of
+from hivmod.inputs.costs import ITEMS, OWN_ITEMS, PMTCT_MOTHER, Costs, UnitCost, items_of
 from hivmod.inputs.health import Health
 from hivmod.inputs.scenarios import Scenario
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
+from hivmod.models.children import PREGNANT
 from hivmod.models.contract import Model
+from hivmod.models.wiring import Who
 
 # By scenario: the name of its file.
 Files = Mapping[str, str]
@@ -55,8 +57,10 @@ class Accounts:
         model, self._files = setting.served, files
         self.edges = year_edges(start, float(setting.years.stop))
         self._lines = _lines(model, costs)
-        totals = [(x, "all", model.all_ages) for x in ("infections", "deaths")]
-        self._kinds = [*totals, *burden_kinds(model, health, "all")]
+        totals = [
+            (x, model.everyone, model.ages_of(model.everyone)) for x in ("infections", "deaths")
+        ]
+        self._kinds = [*totals, *burden_kinds(model, health, model.everyone)]
         used = [x for series in self._lines.values() for x in series]
         self.replayer = Replayer(setting, self._kinds, scenarios=scenarios, others=used)
 
@@ -86,16 +90,14 @@ class Accounts:
 
 
 def _lines(model: Model, costs: Costs) -> dict[Line, list[Series]]:
-    everyone = model.cells("all", model.all_ages)
-
     def series(indicator: str, groups: frozenset[str] | set[str]) -> Series:
-        cells = frozenset(cell for cell in everyone if cell.group in groups)
-        return Series(model.indicators[indicator].numerator, cells)
+        return Series(model.indicators[indicator].numerator, model.cells_of(Who(tuple(groups))))
 
     lines: defaultdict[Line, list[Series]] = defaultdict(list)
     for item, indicator in _counted_items(model):
         payers: defaultdict[UnitCost | None, set[str]] = defaultdict(set)
-        for group in model.populations["all"].groups:
+        users = model.everyone if model.has(indicator, model.everyone) else "all"
+        for group in model.populations[PREGNANT if item == PMTCT_MOTHER else users].groups:
             payers[costs.charged(indicator, group)].add(group)
         for row, groups in payers.items():
             lines[Line(row.item if row else item, row)].append(series(indicator, groups))

@@ -54,14 +54,15 @@ class Appraisal:
 
     def _totals(self, account: Account) -> dict[str, Floats]:
         model = self.setting.served
-        gained = burdens(model, self.health, "all", account.averted.__getitem__)
+        who = model.everyone
+        gained = burdens(model, self.health, who, account.averted.__getitem__)
         spent = sum((cost for _, cost in self._spent(account)), 0 * gained[DALYS])
         return {
             "extra_cost": self._worth @ spent + 0.0,
             "dalys_averted": self._worth @ gained[DALYS],
             "life_years_gained": self._worth @ gained[LIFE_YEARS_LOST],
             **{
-                f"{x}_averted": self.counted @ account.averted[x, "all", model.all_ages]
+                f"{x}_averted": self.counted @ account.averted[x, who, model.ages_of(who)]
                 for x in ("infections", "deaths")
             },
         }

@@ -8,7 +8,8 @@ from hivmod.arrays import Floats
 from hivmod.economics.accounts import Account, Files
 from hivmod.findings import Finding, Text, phrase, warning
 from hivmod.inputs.combining import contains
-from hivmod.inputs.costs import Costs
+from hivmod.inputs.costs import PMTCT_MOTHER, Costs
+from hivmod.models.children import FOR_MOTHERS
 from hivmod.models.levers import ART_COVERAGE, ART_INITIATION, PREP, SELF_TESTS, TESTING
 from hivmod.models.services.prep import PRODUCTS
 
@@ -19,7 +20,7 @@ _PAID_BY_USE = {
 }
 # Each service's usual item, and another that could carry its cost.
 _SERVICES = {
-    **dict.fromkeys(("art_year", "test", "circumcision"), ""),
+    **dict.fromkeys(("art_year", "test", "circumcision", PMTCT_MOTHER), ""),
     "kit": "self_test",
     **{f"{x}_prep_year": f"{x}_prep_start" for x in PRODUCTS},
 }
@@ -66,12 +67,13 @@ def omissions(accounts: Sequence[Account], costs: Costs, files: Files) -> Iterat
             change.lever.name: None
             for change in one.changes
             if not (change.is_neutral or change.lever.name in _PAID_BY_USE)
+            and change.lever not in FOR_MOTHERS
             and not change.lever.name.startswith("self_test")
             and not any(contains(others, [change]) for others in covered)
         }
         if free:
             yield warning("change-uncosted", levers=list(free)).at(scenario=one.name)
-        if any(change.lever.name == "pmtct" for change in one.changes):
+        if any(x.lever.name == "pmtct" and x.lever not in FOR_MOTHERS for x in one.changes):
             yield warning("infants-left-out").at(scenario=one.name)
     both = [row for row in costs.rows if row.item in ("kit", "self_test") and row.cost]
     if len({row.item for row in both}) > 1:

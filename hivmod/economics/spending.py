@@ -122,7 +122,7 @@ def changes_for(fundings: Sequence[Funding], spend: Floats, with_idle: bool) -> 
 
 def series_for(model: Model, programme: Programme) -> dict[str, Series]:
     who, service = programme.change.who, programme.service
-    cells = frozenset(x for x in model.cells("all", model.all_ages) if who.has(*x))
+    cells = model.cells_of(who)
     counter = service.delivered and model.indicators[service.delivered].numerator
     parts = {"eligible": service.eligible, "less": service.less, "delivered": counter}
     return {role: Series(quantity, cells) for role, quantity in parts.items() if quantity}

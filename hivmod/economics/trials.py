@@ -23,10 +23,10 @@ OBJECTIVES = (DALYS, "infections", "deaths")
 
 def replayer_for(setting: Setting, programmes: Programmes, health: Health) -> Replayer:
     model, members = setting.served, programmes.members
-    kinds = [(x, "all", model.all_ages) for x in OBJECTIVES[1:]]
+    kinds = [(x, model.everyone, model.ages_of(model.everyone)) for x in OBJECTIVES[1:]]
     series = [x for one in members for x in series_for(model, one).values()]
     series += [x for one in members if one.change.goal for x in coverage_series(model, one.change)]
-    return Replayer(setting, [*kinds, *burden_kinds(model, health, "all")], others=series)
+    return Replayer(setting, [*kinds, *burden_kinds(model, health, model.everyone)], others=series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,11 @@ class Trial:
         readings = np.concatenate([run.readings for run in runs], axis=2)
         counts = partial(self.batches[0].replayer.counted, readings)
         dalys = (
-            present_values(edges, health.discount) @ burdens(model, health, "all", counts)[DALYS]
+            present_values(edges, health.discount)
+            @ burdens(model, health, model.everyone, counts)[DALYS]
         )
-        others = (counts((x, "all", model.all_ages)).sum(axis=0) for x in OBJECTIVES[1:])
+        others = (
+            counts((x, model.everyone, model.ages_of(model.everyone))).sum(axis=0)
+            for x in OBJECTIVES[1:]
+        )
         return np.array([dalys, *others]), [x for run in runs for x in run.progress]

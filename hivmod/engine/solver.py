@@ -272,9 +272,8 @@ class Solver:
     ) -> None:
         """Step along the dates of the route, within one era."""
         fresh = batch.program is None
-        program = self._enter(
-            batch, Era(started, dials.wiring if dials and WIRED in started else None)
-        )
+        wiring = dials.wiring if dials and WIRED in started else None
+        program = self._enter(batch, Era(started - self._build.system.stepping_onsets, wiring))
         seeding_ends = batch.seeding_ends if SEEDED in started else -math.inf
         stretch = tuple(route), frozenset(read_at), fresh, seeding_ends
         actions, table = (

@@ -86,6 +86,8 @@ class System(ABC):
     seeding_date: str | None = None
     # Difference equations, written in `adjust`: a step can then be neither split nor refined.
     is_discrete: bool = False
+    # Onsets that change only the time step, and so need no equations of their own.
+    stepping_onsets: frozenset[str] = frozenset()
 
     @abstractmethod
     def initial(self, p: Parameters) -> Mapping[Any, Number]:

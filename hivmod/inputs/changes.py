@@ -12,11 +12,13 @@ from hivmod.errors import InputError, unknown
 from hivmod.findings import Finding, warning
 from hivmod.inputs.amounts import rows_of, with_amount, written_rows
 from hivmod.inputs.change_schema import Written
+from hivmod.inputs.mothers_and_children import with_own_groups
 from hivmod.inputs.products import with_product
 from hivmod.inputs.returning import with_return
 from hivmod.inputs.schedule import Change, wiring_for
 from hivmod.inputs.settings import Setting
 from hivmod.language import date_text
+from hivmod.models.children import CHILDREN, FOR_MOTHERS
 from hivmod.models.contract import Model
 from hivmod.models.levers import PARTNERSHIPS, PREP, Lever, Reach, Site
 from hivmod.models.registry import models_with
@@ -40,7 +42,9 @@ def named(kind: str, text: str, valid: Iterable[str]) -> str:
 
 def _populations(setting: Setting, written: tuple[str, ...]) -> list[str]:
     names = (name.strip() for joined in written for name in joined.split("+"))
-    return [named("population", name, setting.model.populations) for name in names]
+    known = setting.model.populations
+    needed = (x for x in names if x != f"{CHILDREN}?" or CHILDREN in known)
+    return [named("population", CHILDREN if x == f"{CHILDREN}?" else x, known) for x in needed]
 
 
 def groups_of(setting: Setting, populations: tuple[str, ...]) -> frozenset[str]:
@@ -69,12 +73,14 @@ class ChangeReader:
     def read(self, document: Document, where: str) -> tuple[Change | None, list[Finding]]:
         """The change, and warnings of where it may not do what was meant.
 
-        There is none if its lever is optional, as in "testing?", and the model lacks it.
+        There is none if its lever or its population is optional, as in "testing?" and
+        "children?", and the model lacks it.
         """
         documents = rows_of(document, where)
         written, *_ = rows = written_rows(documents, where)
         try:
-            if (lever := self._lever(written.lever)) is None:
+            lever = self._lever(written.lever)
+            if lever is None or not _populations(self._setting, written.population):
                 return None, []
             change = Change(
                 lever,
@@ -84,8 +90,10 @@ class ChangeReader:
                 *self._period(written),
                 written.growth,
                 ages=self._ages(written),
-                is_optional=written.lever.endswith("?"),
+                is_optional=written.lever.endswith("?") or written.population == (f"{CHILDREN}?",),
             )
+            has_level = written.level is not None or written.at_least is not None
+            change, said = with_own_groups(self._setting.model, change, has_level)
             change = with_amount(with_product(change, rows), rows)
             # Or a goal would go on holding coverage at the comparator's.
             if not change.sets:
@@ -106,7 +114,12 @@ class ChangeReader:
         except ValueError as reason:
             raise InputError(f"{where}: {reason}") from None
         dates = (date_warning(name, x.get(name)) for x in documents for name in ("start", "end"))
-        return change, [*dict.fromkeys(filter(None, dates)), *self._warnings(written, change)]
+        said = said or [*self._partly_reached(written, change)]
+        return change, [
+            *dict.fromkeys(filter(None, dates)),
+            *said,
+            *self._warnings(written, change),
+        ]
 
     def lever(self, written: str, where: str) -> Lever | None:
         try:
@@ -119,7 +132,11 @@ class ChangeReader:
         if change.goal or change.lever is PREP or (change.lever.starts_mechanism and not change.to):
             return {change.groups}
         wiring = wiring_for([change])
-        model = self._setting.served if wiring else self._setting.model
+        model = (
+            self._setting.served
+            if wiring or self._setting.model.child_model
+            else self._setting.model
+        )
         sites = _sites(model, wiring, self._setting.equations_identity)
         return {x.groups for x in sites if change.acts_on(x)}
 
@@ -142,22 +159,6 @@ class ChangeReader:
             yield warning("ramp-outlasts", years=change.ramp, share=lasts / change.ramp)
         if written.cut is not None and written.growth:
             yield warning("growth-with-cut")
-        parts = [
-            *(
-                (x, replace(change, groups=groups_of(setting, (x,))))
-                for x in _populations(setting, written.population)
-            ),
-            *(
-                (x, replace(change, partners=groups_of(setting, (x,))))
-                for x in _populations(setting, written.partner or ())
-            ),
-            *(
-                (x, replace(change, partnerships=frozenset([x])))
-                for x in sorted(change.partnerships)
-            ),
-        ]
-        if idle := [name for name, part in parts if not self._reached(part)]:
-            yield warning("partly-reached", names=idle)
         if change.product and not written.product:
             yield warning("product-assumed", product=change.product)
         if (
@@ -174,6 +175,27 @@ class ChangeReader:
             yield warning("plan-past-end", year=setting.years[-1])
         if "programme" in lever.parts and change.to and not change.totals:
             yield from self._channels(change)
+
+    def _partly_reached(self, written: Written, change: Change) -> Iterator[Finding]:
+        setting = self._setting
+        if change.lever in FOR_MOTHERS:
+            return
+        parts = [
+            *(
+                (x, replace(change, groups=groups_of(setting, (x,))))
+                for x in _populations(setting, written.population)
+            ),
+            *(
+                (x, replace(change, partners=groups_of(setting, (x,))))
+                for x in _populations(setting, written.partner or ())
+            ),
+            *(
+                (x, replace(change, partnerships=frozenset([x])))
+                for x in sorted(change.partnerships)
+            ),
+        ]
+        if idle := [name for name, part in parts if not self._reached(part)]:
+            yield warning("partly-reached", names=idle)
 
     def _channels(self, change: Change) -> Iterator[Finding]:
         """Kits go out through channels, each of which gets the whole number."""

@@ -9,7 +9,9 @@ from pathlib import Path
 from hivmod.findings import Finding, warning
 from hivmod.inputs import bundled
 from hivmod.inputs.changes import groups_of
+from hivmod.inputs.mothers_and_children import means_all_mothers
 from hivmod.inputs.settings import Setting
+from hivmod.models.children import CHILDREN, PREGNANT
 from hivmod.models.contract import Model
 from hivmod.models.services.prep import PRODUCTS
 from hivmod.reading.files import InputFile
@@ -21,6 +23,7 @@ ILLUSTRATIVE = "illustrative"
 BUNDLED = bundled.SETTINGS / "methods" / "illustrative-costs.csv"
 # What only one scenario pays for, while its changes last.
 PERSON_YEAR, PROGRAMME_YEAR = OWN_ITEMS = ("person_year", "programme_year")
+PMTCT_MOTHER = "pmtct_mother"
 # Each item, and the indicators that count it.
 ITEMS: dict[str, tuple[str, ...]] = {
     "art_year": ("art_years",),
@@ -32,6 +35,7 @@ ITEMS: dict[str, tuple[str, ...]] = {
     **{f"prep_{x}": tuple(f"{name}_prep_{x}s" for name in PRODUCTS) for x in ("start", "year")},
     **{f"{name}_prep_{x}": (f"{name}_prep_{x}s",) for name in PRODUCTS for x in ("start", "year")},
     "circumcision": ("circumcisions",),
+    PMTCT_MOTHER: ("pmtct_mothers",),
     "aids_year": ("aids_years",),
     "death": ("deaths",),
     PERSON_YEAR: ("person_years",),
@@ -127,6 +131,8 @@ def _unit_cost(row: Row, setting: Setting, amounts: Amounts, scenario: str) -> U
         groups = groups_of(setting, (population,))
     except ValueError as reason:
         raise row.error("population", str(reason)) from None
+    if setting.model.child_model:
+        groups = _own_groups(row, setting.served, item, groups)
     if item in OWN_ITEMS and not scenario:
         raise row.error("scenario", f"is empty; name the scenario that pays for each {item}.")
     cost, low, high = (amounts.of(row, column) for column in _PRICED)
@@ -154,6 +160,19 @@ def _unit_cost(row: Row, setting: Setting, amounts: Amounts, scenario: str) -> U
         is_illustrative,
         row.position,
     )
+
+
+def _own_groups(row: Row, model: Model, item: str, groups: frozenset[str]) -> frozenset[str]:
+    """Those in which a model with children counts the item."""
+    if item == PMTCT_MOTHER:
+        if not means_all_mothers(model, groups):
+            raise row.error("population", f"{item} is counted for all mothers. Leave it empty.")
+        return frozenset([PREGNANT])
+    if PREGNANT in groups:
+        raise row.error("population", f"{PREGNANT} pay the price of other women. Name those.")
+    if groups == {CHILDREN} and not all(model.has(x, CHILDREN) for x in ITEMS[item]):
+        raise row.error("population", f"the model counts no {item} in children.")
+    return groups
 
 
 def _price_year(row: Row) -> int:

@@ -47,6 +47,8 @@ class Health:
     weights: dict[str, float]
     # The years that a death loses, by age group.
     years_lost: dict[str, float]
+    # The same for children, if the model has them.
+    children: "Health | None" = None
 
 
 def health_of(model: Model, own: Document, file: str, within: str = "") -> Health:
@@ -58,6 +60,10 @@ def health_of(model: Model, own: Document, file: str, within: str = "") -> Healt
     written = validated(_File, merged(usual, own) | table, file, within)
     where = f"{file}: {within and f'{within}.'}"
     bands = {f"{a}-{b}": (a, b + 1) for a, b in model.ages} or {"all": (15, 100)}
+    young = {
+        f"{a}-{b}": (a, b + 1) for a, b in (model.child_model.ages if model.child_model else ())
+    }
+    bands |= young
     for band, age in own.get("age_at_death", {}).items():
         if age == usual["age_at_death"].get(band):
             continue  # A copy of the bundled file has other models' age groups too.
@@ -72,7 +78,10 @@ def health_of(model: Model, own: Document, file: str, within: str = "") -> Healt
     if outside := [age for age in dying.values() if not ages[0] <= age <= ages[-1]]:
         raise InputError(f"{where}remaining_years: does not reach age {outside[0]:g}.")
     lost = {x if model.ages else "": float(np.interp(age, ages, left)) for x, age in dying.items()}
-    return Health(written.discount, _weights(model, written.disability), lost)
+    weight = written.disability
+    of_children = {"plhiv_years": weight.untreated, "art_years": weight.on_art - weight.untreated}
+    children = Health(written.discount, of_children, {x: lost.pop(x) for x in young})
+    return Health(written.discount, _weights(model, weight), lost, children if young else None)
 
 
 def _weights(model: Model, weight: Disability) -> dict[str, float]:

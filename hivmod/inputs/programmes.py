@@ -17,8 +17,9 @@ from hivmod.inputs.costs import ILLUSTRATIVE
 from hivmod.inputs.money import Money, money
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
+from hivmod.models.children import ANTENATAL_TESTING, CHILDREN, MOTHERS_WITH_HIV, PMTCT
 from hivmod.models.data import Amount, Positive, Section, Share
-from hivmod.models.levers import ART_COVERAGE, DIAGNOSIS_COVERAGE, PREP, SELF_TESTS, TESTING
+from hivmod.models.levers import ART_COVERAGE, DIAGNOSIS_COVERAGE, PREP, SELF_TESTS, TESTING, Lever
 from hivmod.models.services.prep import ORAL
 from hivmod.reading.documents import Document, read_document, validated
 
@@ -61,6 +62,8 @@ SERVICES = {
     SELF_TESTS.name: Service("people", "on_art", "", "kits_in_all"),
     "circumcision": Service("uninfected_men", "circumcised", "circumcisions", "circumcisions"),
 }
+# Another model's lever of that name is not counted in this way.
+_PMTCT = Service(MOTHERS_WITH_HIV, "", "pmtct_mothers", SHARE)
 _FOR_THOSE_ON_ART = ("art_dropout", "suppression")
 
 
@@ -151,7 +154,7 @@ def read_programmes(reference: str | Path, setting: Setting) -> Programmes:
         raise InputError(*problems)
     if not members:
         raise InputError(f"{path}: this model has none of these programmes' levers.")
-    if not any(x.change.lever is ART_COVERAGE for x in members):
+    if not any(x.change.lever is ART_COVERAGE and x.change.groups != {CHILDREN} for x in members):
         warnings.append(warning("art-outside-budget"))
     return Programmes(document, head, members, end, horizon, warnings)
 
@@ -163,14 +166,21 @@ def _programme(
     if not (lever := reader.lever(written.lever, where)):
         return None, [warning("programme-left-out")]
     stock = written.eligible or ("on_art" if lever.name in _FOR_THOSE_ON_ART else "people")
-    service = SERVICES.get(lever.name, Service(stock, "", "", FACTOR))
+    if lever is ANTENATAL_TESTING:
+        raise InputError(f"{where}: money buys PMTCT for mothers, so use the lever pmtct.")
+    service = _counted(lever) or Service(stock, "", "", FACTOR)
     change, said = reader.read(keys | amount_beyond(service, 0.5), where)
-    assert change
+    if not change:
+        return None, [warning("programme-left-out")]
     if problem := _problem(setting, written, change, service):
         raise InputError(f"{where}: {problem}")
     keys |= {"lever": lever.name} | ({"product": change.product} if change.product else {})
     service = service._replace(delivered=service.delivered.format(product=change.product))
     return Programme(written, service, keys, change, where), said
+
+
+def _counted(lever: Lever) -> Service | None:
+    return _PMTCT if lever is PMTCT else SERVICES.get(lever.name)
 
 
 def amount_beyond(service: Service, number: float) -> Document:
@@ -184,11 +194,11 @@ def _problem(setting: Setting, written: Written, change: Change, service: Servic
     own = written.model_fields_set & {"factor", "cut", "reached_today", "eligible"}
     if lever is DIAGNOSIS_COVERAGE:
         return "money buys tests, so use the lever testing."
-    if lever.name in SERVICES and own:
+    if _counted(lever) and own:
         return f"the model knows who has {lever.name}, and its effect, so leave out {min(own)}."
-    if lever.name not in SERVICES and len(own & {"factor", "cut"}) != 1:
+    if not _counted(lever) and len(own & {"factor", "cut"}) != 1:
         return f"say what it does to {lever.name} among those reached, with one of factor and cut."
-    if (lever.name not in SERVICES or service.beyond == SHARE) and written.saturation > 1:
+    if (not _counted(lever) or service.beyond == SHARE) and written.saturation > 1:
         return 'saturation is a share of those eligible; write 0.8 or "80%".'
     if (written.linear_until or 0) > written.saturation:
         return "linear_until is above saturation."

@@ -13,7 +13,7 @@ from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
 from hivmod.language import date_text
 from hivmod.models.data import Positive, Section
-from hivmod.models.outcomes import Outcome, outcomes
+from hivmod.models.outcomes import Outcome, applies, outcomes
 from hivmod.reading.documents import Document
 from hivmod.reading.vocabulary import meant
 
@@ -98,3 +98,19 @@ def outcomes_of(
     if hidden:
         warnings.append(warning("counts-hidden", outcomes=hidden))
     return tuple(chosen.values())
+
+
+def with_outcomes(
+    setting: Setting, results: Asked, chosen: Sequence[Outcome], populations: Sequence[str]
+) -> list[str]:
+    """The populations that have any of the outcomes. Raises ValueError if one that was named, or a
+    named outcome, would be left out."""
+    model = setting.served
+    found = [who for who in populations if any(applies(model, x, who) for x in chosen)]
+    if results.populations and (empty := [x for x in populations if x not in found]):
+        raise ValueError(f"results: the model has none of these outcomes for {empty[0]}.")
+    needed = {meant(x, outcomes(model)) for x in results.outcomes or () if not x.endswith("?")}
+    for outcome in (x for x in chosen if x.name in needed):
+        if not any(applies(model, outcome, who) for who in found):
+            raise ValueError(f"results: the model has no {outcome.name} for these populations.")
+    return found

@@ -26,8 +26,9 @@ from hivmod.inputs.combining import (
     without_idle_options,
 )
 from hivmod.inputs.health import Health, health_of
+from hivmod.inputs.mothers_and_children import antenatal_warnings
 from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
-from hivmod.inputs.scenario_results import Asked, outcomes_of, periods_of
+from hivmod.inputs.scenario_results import Asked, outcomes_of, periods_of, with_outcomes
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
 from hivmod.inputs.sweeps import mapped
@@ -247,11 +248,13 @@ def _scenario(
             warnings.append(warning("already-in-baseline"))
         changes = with_references(changes, other)
         warnings += [*coverage_warnings(changes), *overruled_by_baseline(changes, baseline)]
+        warnings += antenatal_warnings(setting.model, changes)
         populations = [
             named("population", name, setting.model.populations)
             for name in results.populations or setting.model.reported
         ]
         chosen = outcomes_of(setting, results, [*changes, *other], warnings)
+        populations = with_outcomes(setting, results, chosen, populations)
     except ValueError as reason:
         raise InputError(f"{file.path}: {reason}") from None
     health = None

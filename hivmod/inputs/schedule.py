@@ -12,6 +12,7 @@ import numpy as np
 
 from hivmod.arrays import Floats, Mask
 from hivmod.engine.system import WIRED
+from hivmod.models.children import PREGNANT
 from hivmod.models.levers import PREP, SUSCEPTIBILITY, Lever, Reach, Site
 from hivmod.models.services.prep import TRAITS, Estimate
 from hivmod.models.wiring import PLAIN, Goal, Total, Who, Wiring
@@ -211,6 +212,9 @@ class Schedule:
 
 def wiring_for(changes: Sequence[Change]) -> Wiring | None:
     aged = {x.lever.name for x in changes if x.ages and not x.goal}
+    in_pregnancy = any(x.lever is PREP and x.to and PREGNANT in x.groups for x in changes)
+    # Pregnancy is commoner at some ages.
+    aged |= {SUSCEPTIBILITY.name} if in_pregnancy else set()
     goals = {x.goal for x in changes if x.goal}
     wiring = Wiring(
         levers=tuple(sorted({x.lever.name for x in changes if x.lever.on_demand})),
@@ -219,6 +223,7 @@ def wiring_for(changes: Sequence[Change]) -> Wiring | None:
         totals=tuple(sorted({given for x in changes for given in x.totals})),
         goals=tuple(sorted(goals, key=lambda goal: _precedence(goal, goals))),
         products=tuple(sorted({x.product for x in changes} - {""})),
+        in_pregnancy=in_pregnancy,
     )
     return None if wiring == PLAIN else wiring
 

@@ -159,8 +159,13 @@ class Setting:
 
     @property
     def free(self) -> list[str]:
-        """The parameters that are not fixed."""
-        return [name for name, prior in self.priors.items() if not prior.fixed]
+        """The parameters that a fit moves."""
+        return [name for name, prior in self.fitted_priors.items() if not prior.fixed]
+
+    @cached_property
+    def fitted_priors(self) -> dict[str, Prior]:
+        """Those that no fitted target depends on are held at 1."""
+        return {**self.priors, **dict.fromkeys(self.model.unfitted, Prior("fixed", 1.0, 1.0))}
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:

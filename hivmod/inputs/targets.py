@@ -108,7 +108,7 @@ def _target(row: Row, model: Model, years: range) -> Target:
     with table.collecting():
         population = _population(row, model)
     with table.collecting():
-        age = _age(row, model)
+        age = _age(row, model, population)
     with table.collecting():
         first, last = _years(row, years)
     with table.collecting():
@@ -118,6 +118,10 @@ def _target(row: Row, model: Model, years: range) -> Target:
             values = read_values(row, model.indicators[indicator])
     if len(table.problems) > before:
         raise InputError()
+    if not model.has(indicator, population):
+        raise row.error("population", f"the model has no {indicator} for {population}.")
+    if model.has_children(population) and role == "fit":
+        raise row.error("role", "only adults are fitted. To compare with this row, write check.")
     for low, high in (("lower", "upper"), ("ci_low", "ci_high")):
         if values[low] is not None and values[high] is not None and values[low] > values[high]:
             raise row.error(
@@ -187,8 +191,10 @@ def _population(row: Row, model: Model) -> str:
     raise row.error("sex", f"the model has no population that is the {sex} of {named}.")
 
 
-def _age(row: Row, model: Model) -> str:
+def _age(row: Row, model: Model, population: str) -> str:
     try:
+        if model.has_children(population):
+            return parse_band(row.text("age"), [model.ages_of(population)])
         return parse_band(row.text("age"), list(model.age_bands))
     except ValueError as advice:
         raise row.error("age", f"the model has no age band {row.text('age')!r}. {advice}") from None

@@ -108,6 +108,8 @@ class Reference(NamedTuple):
     is_level: bool = False
     # The indicators that this model is made to follow, with the sd of the log of its deviation.
     followed: Mapping[str, float] = {}
+    # Its figures for children and for all ages, if this model has them too.
+    with_children: Mapping[Measure, float] = {}
 
 
 @runtime_checkable

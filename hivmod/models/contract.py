@@ -15,12 +15,13 @@ from hivmod.engine.flows import Flows
 from hivmod.engine.lanes import Number
 from hivmod.engine.schemes import Stepping
 from hivmod.engine.system import Moment, Parameters, System
+from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS, PREGNANT, SHARED, ChildModel
 from hivmod.models.data import Section, curves_in
-from hivmod.models.indicators import INDICATORS, Indicator
+from hivmod.models.indicators import INDICATORS, Among, Indicator
 from hivmod.models.levers import Lever, Site
 from hivmod.models.parameters import Parameter
 from hivmod.models.solved import Solving
-from hivmod.models.wiring import Wiring
+from hivmod.models.wiring import Who, Wiring
 
 
 class Cell(NamedTuple):
@@ -36,6 +37,18 @@ class Population:
 
     label: str
     groups: tuple[str, ...]
+
+
+def with_children(adults: Mapping[str, Population]) -> dict[str, Population]:
+    """`all` still means adults."""
+    groups = adults["all"].groups
+    return {
+        **adults,
+        "all": Population("Adults", groups),
+        CHILDREN: Population("Children", (CHILDREN,)),
+        ALL_AGES: Population("Adults and children", (*groups, CHILDREN)),
+        PREGNANT: Population("Pregnant and breastfeeding women", (PREGNANT,)),
+    }
 
 
 class Model(System, ABC):
@@ -77,6 +90,9 @@ class Model(System, ABC):
     # When each mechanism can first act: a date, or the parameter that holds it.
     onsets: Mapping[str, str | float] = {}
     solving: Solving = Solving()
+    child_model: ChildModel | None = None
+    # Parameters that no fitted target depends on. A fit draws them from their priors at its end.
+    unfitted: Collection[str] = ()
 
     def __init__(self, data: Any) -> None:
         self.data = data
@@ -123,9 +139,46 @@ class Model(System, ABC):
             for last in range(first, len(self.ages))
         } or {"": range(1)}
 
+    @property
+    def everyone(self) -> str:
+        """The widest population."""
+        return ALL_AGES if self.child_model else "all"
+
+    def has_children(self, population: str) -> bool:
+        return bool(self.child_model) and population in (CHILDREN, ALL_AGES)
+
+    def ages_of(self, population: str) -> str:
+        """The band that holds all of a population."""
+        if not (self.child_model and self.has_children(population)):
+            return self.all_ages
+        oldest = self.child_model.ages if population == CHILDREN else self.ages
+        return f"{self.child_model.ages[0][0]}-{oldest[-1][1]}"
+
+    def has(self, indicator: str, population: str) -> bool:
+        """Whether the model gives that indicator for those people."""
+        if not (self.child_model and (found := self.indicators.get(indicator))):
+            return indicator in self.indicators
+        if found in OF_BIRTHS or population == PREGNANT:
+            return found in OF_BIRTHS and population == CHILDREN
+        is_shared = {found.numerator, found.denominator or "people"} <= SHARED
+        return not self.has_children(population) or (is_shared and found.among is Among.SAME)
+
     def cells(self, population: str, age: str) -> frozenset[Cell]:
         groups = self.populations[population].groups
-        return frozenset(Cell(group, i) for group in groups for i in self.age_bands[age])
+        if not (self.child_model and self.has_children(population)):
+            return frozenset(Cell(group, i) for group in groups for i in self.age_bands[age])
+        first, last = map(int, age.split("-"))
+        return frozenset(
+            Cell(group, i)
+            for group in groups
+            for i, ends in enumerate(self.child_model.ages if group == CHILDREN else self.ages)
+            if first <= ends[0] and ends[1] <= last
+        )
+
+    def cells_of(self, who: Who) -> frozenset[Cell]:
+        cells = {*self.cells(self.everyone, self.ages_of(self.everyone))}
+        cells |= {Cell(PREGNANT)} if self.child_model else set()
+        return frozenset(x for x in cells if who.has(*x))
 
     def probe(
         self,

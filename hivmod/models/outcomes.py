@@ -98,6 +98,7 @@ _OUTCOMES = (
     Outcome("extra_diagnoses", "Extra diagnoses", "number", "diagnoses", _extra),
     Outcome("extra_art_starts", "Extra ART starts", "number", "art_starts", _extra),
     Outcome("extra_art_years", "Extra years on ART", "number", "art_years", _extra),
+    Outcome("extra_pmtct_mothers", "Extra mothers on PMTCT", "number", "pmtct_mothers", _extra),
     Outcome("extra_tests", "Extra conventional tests", "number", "tests_done", _extra),
     Outcome("extra_self_tests", "Extra self-tests used", "number", "self_tests", _extra),
     Outcome("extra_prep_starts", "Extra PrEP starts", "number", "prep_starts", _extra),
@@ -119,6 +120,13 @@ _OUTCOMES = (
 
 def has_burden(model: Model) -> bool:
     return {"deaths", "plhiv_years"} <= model.indicators.keys()
+
+
+def applies(model: Model, outcome: Outcome, population: str) -> bool:
+    """Children have fewer indicators than adults, and a few of their own."""
+    if outcome.of_everyone and model.has_children(population):
+        return False
+    return model.has("deaths" if outcome.indicator in BURDENS else outcome.indicator, population)
 
 
 def outcomes(model: Model) -> dict[str, Outcome]:

@@ -16,7 +16,8 @@ def series_of(model: Model, indicator: str, population: str, age: str) -> list[S
     """The indicator's numerator, then its denominator if it has one."""
     definition = model.indicators[indicator]
     cells = among = model.cells(population, age)
-    sexes = [model.cells(sex, age) for sex in ("women", "men") if sex in model.populations]
+    named = ("women", "men") if definition.among is not Among.SAME else ()
+    sexes = [model.cells(sex, age) for sex in named if sex in model.populations]
     if definition.among is Among.ALL_AGES:
         among = model.cells(population, model.all_ages)
     elif definition.among is Among.OWN_SEX:

@@ -66,6 +66,8 @@ class Wiring:
     # In the order in which they take charge of people.
     goals: tuple[Goal, ...] = ()
     products: tuple[str, ...] = ()
+    # Whether pregnant women get PrEP of their own.
+    in_pregnancy: bool = False
 
 
 PLAIN = Wiring()

@@ -17,6 +17,7 @@ from hivmod.inputs.options import FIRST_LOOK
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
 from hivmod.language import _
+from hivmod.models.contract import Model
 from hivmod.models.outcomes import Outcome, outcomes
 from hivmod.report.wording import (
     labelled,
@@ -170,7 +171,7 @@ class Answer:
     @property
     def scope(self) -> list[str]:
         """Whatever keeps it from being everyone's change from the baseline."""
-        only = _("{who} only", who=self._who) * (self.population != "all")
+        only = _("{who} only", who=self._who) * (self.population != self.setting.model.everyone)
         return list(filter(None, (only, self.against)))
 
     @property
@@ -206,7 +207,9 @@ class Answer:
 
     @property
     def population(self) -> str:
-        return "all" if "all" in self.by_population else next(iter(self.by_population), "all")
+        """The widest that it has."""
+        known = (x for x in (self.setting.model.everyone, "all") if x in self.by_population)
+        return next(known, next(iter(self.by_population), "all"))
 
     @property
     def effects(self) -> list[Effect]:
@@ -250,8 +253,10 @@ class Answer:
         )
         when = _("Over {period}") if is_summed or not read else _("At the end of {period}")
         parts = [when.format(period=self.period)]
-        if self.population != "all":
+        if self.population != model.everyone:
             parts.append(_("counting “{who}” only", who=self._who))
+        elif model.child_model:
+            parts.append(_("in adults and children"))
         elif any(x.label in self.details.variant for x in model.populations.values()):
             parts.append(_("in the whole population"))
         return ", ".join([*parts, _("; ").join(clauses)]) + "."
@@ -317,3 +322,11 @@ def likely_text(setting: Setting, kind: str) -> str:
             share=share,
         )
     return _("“Likely” means a {share} chance, if the model's assumptions hold.", share=share)
+
+
+def counted_text(model: Model) -> str:
+    if model.child_model:
+        return _("Adults and children are counted, unless said otherwise.")
+    if model.ages:
+        return _("Only people aged {ages} are counted.", ages=model.all_ages)
+    return _("The model has no ages, and counts all of its people.")

@@ -99,7 +99,9 @@ def _panel(results: Results, axes: Any, kind: Kind) -> dict[str, Any]:
         if handle := _points(axes, [x for x in targets if x.fitted == fitted], scale, look):
             keys[name] = handle
     drawing.title(
-        axes, label, results.label(kind[1]) + (f", {kind[2]}" if kind[2] != model.all_ages else "")
+        axes,
+        label,
+        results.label(kind[1]) + (f", {kind[2]}" if kind[2] != model.ages_of(kind[1]) else ""),
     )
     drawing.over_time(axes, results.setting.years[0] - 0.5, last + 0.5)
     return keys
@@ -167,7 +169,7 @@ def epidemic(results: Results) -> Iterator[Picture]:
         if x in model.indicators and (counts or model.indicators[x].denominator)
     ]
     cells = [
-        (scaled(x)[1], results.label(who), [("", (x.name, who, model.all_ages))])
+        (scaled(x)[1], results.label(who), [("", (x.name, who, model.ages_of(who)))])
         for who in model.reported
         for x in shown
     ]
@@ -191,6 +193,7 @@ def cascade(results: Results) -> Iterator[Picture]:
             [(_short(x), (x.name, who, model.all_ages)) for x in of_plhiv],
         )
         for who in model.reported
+        if not model.has_children(who)
     ]
     yield from _trends(
         results, "cascade", _("The cascade of care in each population."), cells, 3, 2000

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hivmod.language import _, localised
+from hivmod.models.children import ALL_AGES, CHILDREN
 from hivmod.report.answers import shared_measures
 from hivmod.report.fit_figures import scaled
 from hivmod.report.results import Results, ScenarioResults
@@ -19,7 +20,7 @@ from hivmod.report.wording import (
 )
 
 _TODAY = ("prevalence", "plhiv", "infections", "deaths", "diagnosed", "on_art", "suppressed")
-_MOST_GROUPS, _MOST_VARIANTS = 6, 40
+_MOST_GROUPS, _MOST_VARIANTS = 7, 40
 
 
 def side_by_side(results: Results) -> Grid:
@@ -52,7 +53,8 @@ def by_group(results: Results) -> tuple[Grid | None, list[str]]:
         return None, []
     first, columns, missing = next(filter(None, effects)), {}, []
     for letter, one in results.lettered:
-        own = {who: x for who in one.by_population if who != "all" and (x := one.like(first, who))}
+        parts = (who for who in one.by_population if who != results.setting.model.everyone)
+        own = {who: x for who in parts if (x := one.like(first, who))}
         if not own:
             missing.append(letter)
             continue
@@ -107,17 +109,21 @@ def impacts(results: Results, scenario: ScenarioResults) -> Grid:
 def today(results: Results) -> Grid:
     """The baseline in the data's last year."""
     setting, model = results.setting, results.setting.model
-    year, rows = results.setting.last_data_year, []
-    for name in _TODAY:
-        curve = results.curves.get((name, "all", model.all_ages))
-        if curve is not None and (setting.results.counts or model.indicators[name].denominator):
-            at, indicator = curve[curve["year"] == year].iloc[0], model.indicators[name]
-            rows.append(
-                [
-                    scaled(indicator)[1],
-                    estimate_text(at["median"], at["low"], at["high"], indicator.unit),
-                ]
-            )
+    year, people = setting.last_data_year, ["all", *[CHILDREN, ALL_AGES] * bool(model.child_model)]
+
+    def cell(name: str, who: str) -> str:
+        if (curve := results.curves.get((name, who, model.ages_of(who)))) is None:
+            return ""
+        at = curve[curve["year"] == year].iloc[0]
+        return estimate_text(at["median"], at["low"], at["high"], model.indicators[name].unit)
+
+    rows = [
+        [scaled(model.indicators[name])[1], *(cell(name, who) for who in people)]
+        for name in _TODAY
+        if cell(name, "all") and (setting.results.counts or model.indicators[name].denominator)
+    ]
+    if model.child_model:
+        return Grid([str(year), *map(results.label, people)], rows)
     return Grid([_("Ages {ages}", ages=model.all_ages) if model.ages else "", str(year)], rows)
 
 

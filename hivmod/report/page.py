@@ -24,7 +24,7 @@ from hivmod.report import (
     verdict_words,
     wording,
 )
-from hivmod.report.answers import likely_text
+from hivmod.report.answers import counted_text, likely_text
 from hivmod.report.drawing import Picture
 from hivmod.report.results import Results
 from hivmod.verdict.checks import Verdict
@@ -130,6 +130,7 @@ def render(
             "verdict": Verdict.of(results.record.checks),
             "lettered": results.lettered,
             "likely": likely_text(results.setting, results.summary["kind"]),
+            "counted": counted_text(results.setting.model),
             "beside": reference_comparison.section(results),
             "pictures": pictures,
             "commands": commands,

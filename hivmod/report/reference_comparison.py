@@ -1,14 +1,17 @@
 """The report's comparison with the estimates that a fit was made from."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from hivmod.analysis.reference import beside, errors
+from hivmod.analysis.reference import FIRST_CHILD_YEAR, beside, errors
 from hivmod.language import _
+from hivmod.models.abilities import Reference
+from hivmod.models.children import CHILDREN
 from hivmod.models.evidence import ASSUMED
+from hivmod.models.indicators import Measure
 from hivmod.report import drawing
 from hivmod.report.drawing import GREY, Picture
 from hivmod.report.fit_figures import scaled
@@ -22,10 +25,18 @@ _YEARS_AHEAD = 12
 def figures(results: Results) -> Iterator[Picture]:
     if (reference := results.reference) is None:
         return
-    both, end = beside(reference, results.baseline), reference.last_data_year
+    yield _figure(results, reference, "reference", reference.values, 4)
+    if reference.with_children:
+        yield _figure(results, reference, "reference-children", reference.with_children, 3)
+
+
+def _figure(
+    results: Results, reference: Reference, name: str, values: Mapping[Measure, float], columns: int
+) -> Picture:
+    both, end = beside(values, results.baseline), reference.last_data_year
     last = min(end + _YEARS_AHEAD, results.setting.years[-1])
-    kinds = dict.fromkeys(measure[:3] for measure in reference.values)
-    figure, panels = drawing.panels(len(kinds), 4)
+    kinds = dict.fromkeys(measure[:3] for measure in values)
+    figure, panels = drawing.panels(len(kinds), columns)
     for axes, kind in zip(panels, sorted(kinds, key=lambda x: x[1] != "women"), strict=True):
         scale, label = scaled(results.setting.model.indicators[kind[0]])
         curve = results.curves[kind]
@@ -47,18 +58,23 @@ def figures(results: Results) -> Iterator[Picture]:
         "The fit beside {name}'s curves. The file's data end at the upright line.",
         name=reference.name,
     )
-    yield drawing.picture("reference", caption, figure)
+    return drawing.picture(name, caption, figure)
 
 
 def tables(results: Results) -> dict[str, pd.DataFrame]:
     if (reference := results.reference) is None:
         return {}
-    both = beside(reference, results.baseline)
-    return {
+    both = beside(reference.values, results.baseline)
+    found = {
         "reference": both,
         "reference_errors": errors(both, range(reference.last_data_year + 1)),
         "infection_shares": results.infection_shares,
     }
+    if reference.with_children:
+        found["reference_children"] = both = beside(reference.with_children, results.baseline)
+        years = range(FIRST_CHILD_YEAR, reference.last_data_year + 1)
+        found["reference_children_errors"] = errors(both[both["population"] == CHILDREN], years)
+    return found
 
 
 def section(results: Results) -> dict[str, Any] | None:
@@ -66,14 +82,18 @@ def section(results: Results) -> dict[str, Any] | None:
     if (reference := results.reference) is None:
         return None
     found, indicators = tables(results), results.setting.model.indicators
-    errors = [
-        [
-            _(indicators[x.indicator].meaning),
-            f"{x.first_year}-{x.last_year}",
-            *map(_share, (x.median_error, x.largest_error)),
+
+    def differences(name: str, whose: str) -> Grid:
+        rows = [
+            [
+                _(indicators[x.indicator].meaning),
+                f"{x.first_year}-{x.last_year}",
+                *map(_share, (x.median_error, x.largest_error)),
+            ]
+            for x in found[name].itertuples()
         ]
-        for x in found["reference_errors"].itertuples()
-    ]
+        return Grid([whose, _("Years"), _("Median difference"), _("Largest")], rows, 2)
+
     shares = [
         [
             results.label(x.population),
@@ -86,9 +106,9 @@ def section(results: Results) -> dict[str, Any] | None:
     whose = [_("This model"), reference.name]
     return {
         "reference": reference,
-        "errors": Grid(
-            [_("Women and men apart"), _("Years"), _("Median difference"), _("Largest")], errors, 2
-        ),
+        "errors": differences("reference_errors", _("Women and men apart")),
+        "children": reference.with_children
+        and differences("reference_children_errors", results.label(CHILDREN)),
         "shares": Grid([_("Share of adults' new infections"), _("How sure"), *whose], shares, 2),
         "key_populations": _key_populations(results),
     }

@@ -30,6 +30,7 @@ def cautions(verdict: Verdict) -> list[str]:
         _("It is held close to the file's estimates, so other surveys move it little."): [
             "Closeness to the file"
         ],
+        _("Its figures for children are less sure than those for adults."): ["Children"],
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Sources on key populations disagree, with each other or with the model."): [
             "Key populations"

@@ -142,8 +142,10 @@ class Sheet:
         count: int,
         first: int = 0,
         default: float | None = None,
+        blank: str = "",
     ) -> Floats:
-        """(row, column). The default stands in if the file lacks the tag."""
+        """(row, column). The default stands in if the file lacks the tag, and `blank` for an empty
+        cell."""
         rows = list(rows)
         if default is not None and not self.has(tag):
             return np.full((len(rows), count), default)
@@ -151,7 +153,7 @@ class Sheet:
             values = np.array(
                 [
                     [
-                        float(x.replace(",", "."))
+                        float(x.replace(",", ".") or blank)
                         for x in self.cells(tag, row)[first : first + count]
                     ]
                     for row in rows

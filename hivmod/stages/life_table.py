@@ -97,6 +97,8 @@ def of_runs(
     rows = []
     for year, found in zip(years, zip(*runs, strict=True), strict=True):
         for name, population in setting.model.populations.items():
+            if not setting.model.has("undiagnosed", name):
+                continue
             members = [x for run in found for x in run if x.group in population.groups]
             bands = {"all": slice(None)} | {
                 f"{a}-{b}": slice(i, i + 1) for i, (a, b) in enumerate(members[0].ages)

@@ -22,6 +22,7 @@ from hivmod.store.freshness import Freshness, is_current
 from hivmod.store.record import Judged
 from hivmod.store.upgrade.first_release import with_diagnostics
 from hivmod.verdict.checks import Verdict
+from hivmod.verdict.children import known_children
 from hivmod.verdict.fitted import Fitted
 from hivmod.verdict.future import future_infections
 from hivmod.verdict.rules import judge
@@ -43,7 +44,7 @@ def rejudged(folder: RunFolder, setting: Setting, posterior: pd.DataFrame, store
             if name in setting.model.indicators
         ]
         measures = [measure for target in setting.targets for measure in target.measures]
-        measures += future_infections(setting)
+        measures += [*future_infections(setting), *known_children(setting)]
         measures = list(dict.fromkeys([*measures, *witnessed]))
         values = _values(setting, posterior[:1] if holds else posterior, measures)
         witness = [(f"{x.indicator} in {year}", _finite(values[x][0])) for x in witnessed]
@@ -102,7 +103,7 @@ def _values(
     setting: Setting, posterior: pd.DataFrame, measures: Sequence[Measure]
 ) -> dict[Measure, Floats]:
     replayer = Replayer(setting, [x[:3] for x in measures], with_levers=False)
-    readout = Readout(setting.model, measures, replayer.series)
+    readout = Readout(setting.served, measures, replayer.series)
     draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
     parts = [
         readout.values(replay.baseline(readout.times.tolist()))

@@ -7,13 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from hivmod.analysis.coverage_targets import Progress, coverage_shortfalls
-from hivmod.analysis.replay import Replay, Replayer
+from hivmod.analysis.replay import Kind, Replay, Replayer
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.findings import warn
 from hivmod.inputs.parameter_sets import read_parameter_sets
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
+from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
+from hivmod.models.contract import Model
 from hivmod.models.outcomes import has_burden
 from hivmod.reading.files import InputFile
 from hivmod.stages.context import Context
@@ -33,18 +35,9 @@ def simulate(
     loaded = load_scenarios(setting, scenarios)
     chosen = [one for _, found in loaded for one in found]
     warn((*warnings, *(x for one in loaded for x in warnings_of(*one))))
-    model = setting.model
-    ages = dict.fromkeys(
-        [model.all_ages, *model.reported_ages, *sorted(x.age for x in setting.targets)]
-    )
     # Counting services and years lived takes time, so is left to scenarios.
-    if chosen:
-        model = setting.served
-    kinds = [(x, who, age) for x in model.indicators for who in model.populations for age in ages]
-    if has_burden(model):
-        groups = [band for a, b in model.ages if (band := f"{a}-{b}") not in ages]
-        kinds += [("deaths", who, band) for who in model.populations for band in groups]
-    replayer = Replayer(setting, kinds, scenarios=chosen)
+    model = setting.served if chosen else setting.model
+    replayer = Replayer(setting, kinds := _kinds(setting, model), scenarios=chosen)
     yearly = replayer.yearly(kinds, setting.years)
 
     def parts() -> Iterator[pd.DataFrame]:
@@ -65,3 +58,18 @@ def simulate(
         context.progress("Simulating", 1.0)
 
     return parts()
+
+
+def _kinds(setting: Setting, model: Model) -> list[Kind]:
+    adults = [who for who in model.populations if not model.has_children(who)]
+    own = (x.age for x in setting.targets if x.population in adults)
+    ages = dict.fromkeys([model.all_ages, *model.reported_ages, *sorted(own)])
+    kinds = [(x, who, age) for x in model.indicators for who in adults for age in ages]
+    if has_burden(model):
+        groups = [band for a, b in model.ages if (band := f"{a}-{b}") not in ages]
+        kinds += [("deaths", who, band) for who in adults for band in groups]
+    if model.child_model:
+        names = dict.fromkeys([*model.indicators, *(x.name for x in OF_BIRTHS)])
+        kinds += [(x, who, model.ages_of(who)) for x in names for who in (CHILDREN, ALL_AGES)]
+        kinds += [("deaths", CHILDREN, f"{a}-{b}") for a, b in model.child_model.ages]
+    return [x for x in kinds if setting.served.has(*x[:2])]

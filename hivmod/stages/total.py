@@ -13,7 +13,9 @@ from hivmod.errors import InputError
 from hivmod.findings import Finding, warn, warning
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
+from hivmod.models.indicators import Measure
 from hivmod.models.outcomes import outcomes
+from hivmod.models.readout import Readout
 from hivmod.stages.scenario import require_current_scenarios
 from hivmod.stages.scenario.replaying import baseline_kinds
 from hivmod.stages.source_changes import warn_of_changed_sources
@@ -80,7 +82,9 @@ def yearly_total(folders: Sequence[RunFolder]) -> pd.DataFrame:
         raise InputError("Yearly totals need runs of one model.")
     first = settings[0]
     years = range(max(x.years.start for x in settings), min(x.years.stop for x in settings))
-    kinds = baseline_kinds(first, with_targets=False)
+    each = [baseline_kinds(x, with_targets=False) for x in settings]
+    kinds = [x for x in each[0] if all(x in own for own in each)]
+    count = len(Readout(first.served, [Measure(*x, years[0]) for x in kinds]).series)
     readings = np.zeros(())
     for setting, posterior, own in zip(settings, posteriors, paired, strict=True):
         chosen = posterior.iloc[own]
@@ -89,7 +93,8 @@ def yearly_total(folders: Sequence[RunFolder]) -> pd.DataFrame:
         replay = Replay(
             replayer, chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()
         )
-        readings = readings + replay.read((), yearly.times)
+        # A run may read more series, for its own baseline or multipliers. They come last.
+        readings = readings + replay.read((), yearly.times)[:, :count]
     median, low, high = impacts.quantiles(
         yearly.readout.values(readings), np.ones(len(paired[0])), first.results.interval
     )
@@ -101,6 +106,11 @@ def _paired(folders: Sequence[RunFolder]) -> tuple[list[Setting], list[pd.DataFr
     if len({folder.path.resolve() for folder in folders}) < max(len(folders), 2):
         raise InputError("Name two or more runs, each once.")
     settings, posteriors = [_setting(x) for x in folders], [current_posterior(x) for x in folders]
+    if len({x.model.everyone for x in settings}) > 1:
+        adults = (
+            folder for folder, x in zip(folders, settings, strict=True) if not x.model.child_model
+        )
+        warn([warning("total-of-adults", runs=list(map(str, adults)))])
     equal = all(posterior["weight"].nunique() == 1 for posterior in posteriors)
     size = max(*map(len, posteriors), 1 if equal else 1000)
     chosen = [impacts.equally_weighted(x["weight"].to_numpy(), size) for x in posteriors]

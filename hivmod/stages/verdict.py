@@ -7,9 +7,11 @@ import pandas as pd
 from hivmod.digests import is_plug_in
 from hivmod.errors import IncompleteError
 from hivmod.findings import PROBLEM
+from hivmod.inputs.options import FIRST_LOOK
 from hivmod.inputs.settings import Setting
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import DONE, Freshness, is_current
+from hivmod.store.record import Record
 from hivmod.verdict.checks import Verdict
 
 log = logging.getLogger(__name__)
@@ -49,3 +51,8 @@ def repeat_problems(verdict: Verdict) -> None:
     """As an error, so that it is seen even where warnings are not."""
     if verdict.grade == PROBLEM:
         log.error("%s", verdict.text(PROBLEM))
+
+
+def labelled(table: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """A first look's tables say so, since they may be read without their verdict."""
+    return table.assign(basis=FIRST_LOOK) if record.fit.summary["kind"] == FIRST_LOOK else table

@@ -59,7 +59,9 @@ def prefiltered(audit: Summary, fits: int) -> Finding:
     return finding(
         PROBLEM if lost > _MANY * fits else NOTE,
         "prefilter",
-        **{name: audit[name] for name in ("skipped", "audited", "survived", "accepted")},
+        **{name: audit[name] for name in ("skipped", "survived", "accepted")},
+        audited=audit["audited"] or None,
+        is_unaudited=not audit["audited"],
         year=math.ceil(audit["date"]),
         lost=lost or None,
     )
@@ -171,7 +173,8 @@ def _time_step(summary: Summary) -> Finding:
     search, error = summary["search"], summary["largest_numerical_error"]
     grade = OK if error is not None and error <= LARGE_ERROR else NOTE
     # A hypercube is screened again with the fine step, but moves cannot be taken back.
-    is_steered = search["method"] == "adaptive" or METHODS[summary["method"]].explores
+    method = METHODS[summary["method"]]
+    is_steered = search["method"] == "adaptive" or method.explores or method.is_first_look
     if may_have_lost := bool(is_steered and (grade != OK or search.get("recovered"))):
         grade = PROBLEM if error is None or error > 5 * LARGE_ERROR else NOTE
     if lost := search["lost"]:

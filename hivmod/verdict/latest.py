@@ -11,8 +11,9 @@ from hivmod.models.evidence import SPECTRUM, Target
 from hivmod.verdict.fitted import Fitted
 
 _COUNTS = ("plhiv", "infections", "deaths", "art_count", "on_art")
-# What follows from infections and deaths.
-_HELD = ("plhiv", "infections", "deaths", "prevalence", "incidence")
+# What each followed total holds in place, unless the sd of its deviation is this large.
+_HELD = {"infections": ("plhiv", "infections", "prevalence", "incidence"), "deaths": ("deaths",)}
+_LOOSE = 0.2
 _FAR = 0.15
 
 
@@ -50,9 +51,10 @@ def closeness(setting: Setting) -> Iterator[Finding]:
         return
     reference, meanings = setting.model.reference(), setting.model.indicators
     own = (x for x in setting.targets if x.term and not x.row_origin and is_general(x))
-    rows = [x.named for x in own if x.indicator in _HELD]
+    held = {x for name, sd in reference.followed.items() if sd < _LOOSE for x in _HELD[name]}
+    rows = [x.named for x in own if x.indicator in held]
     totals = [
-        phrase("followed-total", total=meanings[name].meaning, share=math.expm1(1.96 * sd))
+        phrase("followed-total", total=meanings[name].meaning, factor=math.exp(1.96 * sd))
         for name, sd in reference.followed.items()
     ]
     yield finding(

@@ -17,7 +17,7 @@ _EDGE = 0.05
 def edges(fit: Fitted) -> Iterator[Finding]:
     if isinstance(fit.setting.model, HasJointPrior) or not fit.setting.free:
         return
-    prior = JointPrior(fit.setting.priors)
+    prior = JointPrior(fit.setting.fitted_priors)
     unit = prior.to_unit(fit.posterior[prior.names].to_numpy(), np.random.default_rng(0))
     medians = dict(zip(prior.free, map(fit.median, unit.T), strict=True))
     if not (pressed := {name: x for name, x in medians.items() if not _EDGE < x < 1 - _EDGE}):

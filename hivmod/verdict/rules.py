@@ -7,6 +7,7 @@ from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasChecks, HasDoubts
 from hivmod.verdict import bounds, future, ignored, key_populations, plausibility, priors, rows
 from hivmod.verdict.checks import Verdict
+from hivmod.verdict.children import children
 from hivmod.verdict.computation import computation, unreplayed
 from hivmod.verdict.estimates import estimates
 from hivmod.verdict.fitted import Fitted
@@ -21,6 +22,7 @@ def judge(fit: Fitted, options: dict[str, object], left_out: dict[str, list[int]
         *beyond(setting),
         *latest(fit),
         *closeness(setting),
+        *children(fit),
         *key_populations.disagreements(fit),
         *ignored.by_method(setting, summary["method"], kept, summary["search"]["fits"]),
         *ignored.by_update(summary.get("update", {})),

@@ -150,6 +150,14 @@ def test_a_survey_pulls_the_fit_from_the_file_and_further_once_it_is_loosened(co
     assert (near := pulled()) > 1.12
     edit(copied / "setting.toml", "sd = 0.05, multiplier_sd", "sd = 0.5, multiplier_sd")
     assert pulled() > 1.1 * near
+    assert [x.grade for x in closeness(load_setting(copied))] == ["ok"]
+
+
+def test_the_searchs_step_follows_the_fastest_care(setting):
+    problem = Problem(setting)
+    parameters = problem.prior.from_normal(np.zeros((1, problem.dimension)))
+    parameters[0, problem.prior.names.index("art_start_2011")] = 30
+    assert problem.check(parameters).error < 0.02
 
 
 @pytest.mark.slow

@@ -188,6 +188,15 @@ class Follow(Section):
     deaths: Closeness | None = None
 
 
+class ChildData(Section):
+    """Multipliers on the file's own tables."""
+
+    fertility: Positive = 1.0
+    transmission: Positive = 1.0
+    mortality_until_2005: Positive = 1.0
+    mortality_from_2015: Positive = 1.0
+
+
 class CountryData(Section):
     last_data_year: Annotated[int, Field(ge=EARLIEST_DATA_END, le=2100)]
     circumcised: ShareCurve
@@ -200,5 +209,6 @@ class CountryData(Section):
     profiles: Profiles
     behaviour: Behaviour
     self_tests: SelfTests
+    children: ChildData | None = None
     # Without it, the model has the earlier natural history, of fitted durations.
     natural_history: BySex[Untreated] | None = None

@@ -13,8 +13,9 @@ from hivmod.engine.system import Moment, Parameters
 from hivmod.errors import InputError
 from hivmod.findings import Finding
 from hivmod.models.abilities import Reference
+from hivmod.models.children import ALL_AGES, CHILDREN, FOR_MOTHERS
 from hivmod.models.cohorts import Cohorts
-from hivmod.models.contract import Cell, Model
+from hivmod.models.contract import Cell, Model, Population, with_children
 from hivmod.models.country import (
     care,
     circumcision,
@@ -26,6 +27,8 @@ from hivmod.models.country import (
     spectrum_series,
     transmission,
 )
+from hivmod.models.country.children.model import PARAMETERS as CHILD_PARAMETERS
+from hivmod.models.country.children.model import Children
 from hivmod.models.country.cohorts import newly_infected
 from hivmod.models.country.durations import Durations
 from hivmod.models.country.inputs import TRENDS, CountryData, parameters_with
@@ -48,13 +51,15 @@ from hivmod.models.country.states import (
 from hivmod.models.country.trends import Walk
 from hivmod.models.country.yearly_multipliers import art_multipliers
 from hivmod.models.indicators import Indicator
-from hivmod.models.levers import GOALS, PARTNERSHIPS, SELF_TESTS, levers_except
+from hivmod.models.levers import GOALS, PARTNERSHIPS, SELF_TESTS, Lever, levers_except
 from hivmod.models.risk_groups.groups import REPORTED, Group
 from hivmod.models.solved import Solving
 from hivmod.reading.files import InputFile
+from hivmod.spectrum.children import read_children
 
 # The risk groups' first prevalences may be far from those that their behaviour sustains.
 _SETTLED, _YEARS_TO_SETTLE = "settled", 3
+_SCALED_UP = "scaled up"
 _CIRCUMCISED = tuple(Circumcised(*cell) for cell in MEN_CELLS)
 IF_TRENDS_DRIFT = "If trends drift"
 IF_MORE_FALL = "If twice as many fall in CD4 on stopping ART"
@@ -72,10 +77,16 @@ class Country(Model):
     data: CountryData
     files: ClassVar[Mapping[str, bool]] = {"spectrum": True}
 
-    populations = POPULATIONS
-    reported = REPORTED
+    populations: Mapping[str, Population] = POPULATIONS
+    reported: Sequence[str] = REPORTED
     ages = AGES
-    levers = (*levers_except(SELF_TESTS), *self_testing.LEVERS, *GOALS, circumcision.CIRCUMCISION)
+    levers: Sequence[Lever] = (
+        *levers_except(SELF_TESTS),
+        *self_testing.LEVERS,
+        *GOALS,
+        circumcision.CIRCUMCISION,
+    )
+    levers_of_some = FOR_MOTHERS
     partnerships = tuple(PARTNERSHIPS)
     stocks = (
         *("people", "uninfected", "plhiv", "diagnosed", "undiagnosed", "on_art", "suppressed"),
@@ -95,6 +106,7 @@ class Country(Model):
         *("kits", "circumcisions"),
     )
     reports_life_table = False
+    stepping_onsets = frozenset([_SETTLED, _SCALED_UP])
 
     def __init__(self, data: CountryData, spectrum: InputFile | None = None) -> None:
         """Without a Spectrum file it can be described, but not run."""
@@ -125,6 +137,9 @@ class Country(Model):
         held = [following.LastYear(x) for one in followed for x in one.multipliers.values()]
         self.signed = (*_CIRCUMCISED, *held)
         self.compartments = (*EVERYONE, *self.signed)
+        if data.children:
+            self._add_children(data, spectrum)
+            steps += [(x, {"log_normal": [1.0, sd]}) for x, sd in CHILD_PARAMETERS.items()]
         self.parameters = (*parameters_with(self._history), *(parameter for parameter, _ in steps))
         self.own_priors: Mapping[str, Any] = {parameter.name: prior for parameter, prior in steps}
         if spectrum is None:
@@ -132,7 +147,8 @@ class Country(Model):
         self._spectrum, self._file = spectrum, source.suitable(spectrum, data.last_data_year)
         self.reading_offset = self._file.stock_date
         self.first_year = source.first_year(self._file)
-        self.onsets = {_SETTLED: self.first_year + _YEARS_TO_SETTLE}
+        scaled_up = {_SCALED_UP: data.trends["art_start"].start + 2} if self._infections else {}
+        self.onsets = {_SETTLED: self.first_year + _YEARS_TO_SETTLE} | scaled_up
         if followed and not self.first_year == contact.steps.start < data_end - 1:
             raise InputError(
                 f"data.trends.contact.start: must be {self.first_year}, for data.follow."
@@ -143,13 +159,22 @@ class Country(Model):
             self._infections.elasticities(self._file) if self._infections else (),
         )
 
+    def _add_children(self, data: CountryData, spectrum: InputFile | None) -> None:
+        inputs = read_children(spectrum) if spectrum else None
+        self._children = Children(data, inputs, source.first_year(inputs.file) if inputs else 0)
+        self.child_model, self.unfitted = self._children, [x.name for x in CHILD_PARAMETERS]
+        self.levers = (*self.levers, *FOR_MOTHERS)
+        self.populations = with_children(self.populations)
+        self.reported = (ALL_AGES, "all", CHILDREN, *self.reported[1:])
+
     def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
         if fine:
             return Stepping(12)
         if _SETTLED not in started:
             return Stepping(4, STABILISED3)
-        # Only an epidemic that grows freely needs third order.
-        return Stepping(2, STABILISED2 if self._infections else STABILISED3)
+        # A cheaper scheme will do while infections are solved for and care is still slow.
+        is_slow = self._infections and _SCALED_UP not in started
+        return Stepping(2, STABILISED2 if is_slow else STABILISED3)
 
     def problems(self, ranges: Mapping[str, tuple[float, float]], years: range) -> Iterator[str]:
         yield from super().problems(ranges, years)
@@ -159,7 +184,9 @@ class Country(Model):
             yield "last_year: must lie between data.last_data_year and 2100."
 
     def checks(self) -> Iterator[Finding]:
-        return source.checks(self._spectrum, self.data.last_data_year)
+        yield from source.checks(self._spectrum, self.data.last_data_year)
+        if self.data.children:
+            yield from source.checks_of_children(self.data.children, self._file)
 
     def reference(self) -> Reference:
         return source.reference(self._spectrum, self.data, self.all_ages)
@@ -178,7 +205,9 @@ class Country(Model):
         if name == "followed":
             years = range(self.first_year, self.data.last_data_year + 1)
             return following.followed(file, place[0], place[1], years, times)
-        if name == "art_multiplier":
+        if name == CHILDREN:
+            series = self._children.series(place.pop(0))
+        elif name == "art_multiplier":
             series = art_multipliers(file, self.data.last_data_year)
         else:
             series = spectrum_series.yearly_series(file)[name]

@@ -9,10 +9,12 @@ from hivmod.arrays import Floats
 from hivmod.errors import InputError
 from hivmod.findings import NOTE, PROBLEM, Finding, Phrase, finding, phrase
 from hivmod.models.abilities import Reference
-from hivmod.models.country.inputs import EARLIEST_DATA_END, CountryData
+from hivmod.models.children import ALL_AGES, CHILDREN
+from hivmod.models.country.inputs import EARLIEST_DATA_END, ChildData, CountryData
 from hivmod.models.indicators import Measure
 from hivmod.reading.files import InputFile
 from hivmod.spectrum import goals, groups, services
+from hivmod.spectrum.children import CHILDHOOD
 from hivmod.spectrum.estimates import (
     ADULTS,
     SEXES,
@@ -31,6 +33,8 @@ _MOST_INJECTING, _SOME_INJECTING = 0.15, 0.05
 # Where more of the infections than this are men's, sex with women does not drive them.
 _MOST_MEN = 0.65
 _MOST_ON_ART = 0.97
+# A multiplier on children this far from 1 changes what scenarios do.
+_FAR = 1.5
 
 
 def first_year(file: Estimates) -> int:
@@ -88,6 +92,14 @@ def checks(spectrum: InputFile, year: int) -> Iterator[Finding]:
         yield _unsuited(NOTE, phrase("some-injecting", share=injecting), is_unsure=False)
 
 
+def checks_of_children(own: ChildData, file: Estimates) -> Iterator[Finding]:
+    far = [phrase("key-is", key=name, value=x) for name, x in own if not 1 / _FAR <= x <= _FAR]
+    if far:
+        yield finding(NOTE, "child-multipliers-far", multipliers=far)
+    if not file.calendar:
+        yield finding(NOTE, "children-from-old-file")
+
+
 def _unsuited(grade: str, sign: Phrase, is_unsure: bool = True) -> Finding:
     return finding(grade, "epidemic-unsuited", sign=sign, is_unsure=is_unsure)
 
@@ -127,6 +139,21 @@ def reference(spectrum: InputFile, data: CountryData, all_ages: str) -> Referenc
     )
     whose = goals.whose_estimates(spectrum)
     followed = {name: x.sd for name, x in data.follow if x}
+    children = {
+        Measure(indicator, who, label, x): figure(file, indicator, "all", x, ages)
+        for who, label, ages in ((CHILDREN, "0-14", CHILDHOOD), (ALL_AGES, "0-99", slice(None)))
+        for indicator in ("plhiv", "infections", "deaths")
+        for x in (file.years if data.children else ())
+    }
     return Reference(
-        whose, last_data_year, values, shares, year, source, projection, is_level, followed
+        whose,
+        last_data_year,
+        values,
+        shares,
+        year,
+        source,
+        projection,
+        is_level,
+        followed,
+        children,
     )

@@ -9,6 +9,7 @@ from hivmod.engine.maths import clip, maximum, minimum, per, total
 from hivmod.engine.system import ByDraw, Moment
 from hivmod.findings import phrase
 from hivmod.models.abilities import HasPrepInUse
+from hivmod.models.children import PREGNANT
 from hivmod.models.contract import Cell
 from hivmod.models.levers import PREP, SUSCEPTIBILITY, Site
 from hivmod.models.services.lagged import Lagged
@@ -38,6 +39,7 @@ COUNTERS = tuple(
 )
 _Z_95 = 1.959964
 _FEWEST_MONTHS = 0.1
+_PREGNANT = Cell(PREGNANT)
 
 # By cell and product: the share of the uninfected who use it.
 Shares: TypeAlias = Mapping[Cell, Mapping[str, Number]]
@@ -54,38 +56,76 @@ class Use:
     """Who uses what, at one moment."""
 
     def __init__(
-        self, now: Moment, baseline: HasPrepInUse | None, uninfected: Mapping[Cell, Number]
+        self,
+        now: Moment,
+        baseline: HasPrepInUse | None,
+        uninfected: Mapping[Cell, Number],
+        pregnant: Mapping[Cell, Number] | None = None,
     ) -> None:
+        """`pregnant` is each cell's share who are pregnant or breastfeeding, if they get PrEP."""
         self._now, self._baseline, self._uninfected = now, baseline, uninfected
-        self.shares: Shares = {cell: self._shares(cell) for cell in uninfected}
+        self.shares: Shares = {cell: self._shares(cell, uninfected, 1.0) for cell in uninfected}
+        self._pregnant = {cell: x * uninfected[cell] for cell, x in (pregnant or {}).items()}
+        # Of a cell's pregnant women, besides those who use it anyway.
+        self._in_pregnancy: Shares = {
+            cell: self._shares(
+                _PREGNANT,
+                {_PREGNANT: total(self._pregnant.values())},
+                1 - total(self.shares[cell].values()),
+            )
+            for cell in self._pregnant
+        }
 
-    def _shares(self, cell: Cell) -> dict[str, Number]:
-        now, baseline = self._now, self._baseline
+    def _shares(self, cell: Cell, people: Mapping[Cell, Number], left: Number) -> dict[str, Number]:
+        now, baseline = self._now, self._baseline if cell != _PREGNANT else None
         usual = {ORAL: baseline.prep_in_use(now, cell.group)[0]} if baseline else {}
         if not PREP.is_wired(now):
             return usual
-        shares, left = {}, 1.0
+        shares = {}
         for product in (x for x in PRODUCTS if x in usual or x in wiring_of(now).products):
             share = PREP.apply(
                 now, usual.get(product, 0.0), cell.group, age=cell.age, product=product
             )
-            share = share + PREP.each(now, self._uninfected, cell, product)
+            share = share + PREP.each(now, people, cell, product)
             why = phrase("cap-prep-users", group=cell.group)
-            shares[product] = PREP.capped(now, share, left, why, self._uninfected[cell])
+            shares[product] = PREP.capped(now, share, left, why, people[cell])
             left = left - shares[product]
         return shares
 
+    def _spared(self, cell: Cell, shares: Shares, whose: Cell) -> Number:
+        own = shares.get(cell, {})
+        return total(share * self._effectiveness(whose, x) for x, share in own.items())
+
+    def _spared_in_all(self, cell: Cell) -> Number:
+        pregnant = per(self._pregnant.get(cell, 0.0), self._uninfected[cell])
+        in_pregnancy = self._spared(cell, self._in_pregnancy, _PREGNANT)
+        return self._spared(cell, self.shares, cell) + pregnant * in_pregnancy
+
+    def risk_in_pregnancy(self) -> dict[Cell, Number]:
+        """Pregnant women's incidence over their cell's."""
+        return {
+            x: per(
+                1
+                - self._spared(x, self.shares, x)
+                - self._spared(x, self._in_pregnancy, _PREGNANT),
+                1 - self._spared_in_all(x),
+            )
+            for x in self._pregnant
+        }
+
     def users(self) -> dict[Cell, Number]:
-        return {cell: total(x.values()) * self._uninfected[cell] for cell, x in self.shares.items()}
+        found = {
+            cell: total(x.values()) * self._uninfected[cell] for cell, x in self.shares.items()
+        }
+        for cell, shares in self._in_pregnancy.items():
+            found[cell] = found[cell] + total(shares.values()) * self._pregnant[cell]
+        return found
 
     def protected(self) -> Callable[[Hashable, float], Number] | None:
         """The dials, with PrEP's protection folded into those of `susceptibility`."""
         if not (dial := self._now.dial) or not PREP.is_wired(self._now):
             return dial
-        spared = {
-            cell: total(share * self._effectiveness(cell, x) for x, share in shares.items())
-            for cell, shares in self.shares.items()
-        }
+        spared = {cell: self._spared_in_all(cell) for cell in self.shares}
 
         def protected(key: Hashable, default: float) -> Number:
             match key:
@@ -107,19 +147,28 @@ class Use:
         """People start to raise the number of users, and to replace those who stop."""
         for cell, shares in self.shares.items():
             for product, share in shares.items():
-                users = share * self._uninfected[cell]
-                months = maximum(self._trait(cell, product, PERSISTENCE), _FEWEST_MONTHS)
-                starts = maximum(
-                    Lagged(product, cell).follow(flows, users) + 12 * users / months, 0.0
-                )
-                for name, amount in (("prep_starts", starts), ("prep_years", users)):
-                    flows.count(name, cell, amount)
-                    flows.count(f"{product}_{name}", cell, amount)
+                self._count(flows, cell, product, {cell: share * self._uninfected[cell]})
+        for product in next(iter(self._in_pregnancy.values()), ()):
+            users = {x: own[product] * self._pregnant[x] for x, own in self._in_pregnancy.items()}
+            self._count(flows, _PREGNANT, product, users)
+
+    def _count(self, flows: Flows, whose: Cell, product: str, users: Mapping[Cell, Number]) -> None:
+        """Pregnant women count in their own cell, and in the adults' that they belong to."""
+        in_all = total(users.values())
+        months = maximum(self._trait(whose, product, PERSISTENCE), _FEWEST_MONTHS)
+        starts = maximum(Lagged(product, whose).follow(flows, in_all) + 12 * in_all / months, 0.0)
+        shares = {cell: per(x, in_all) for cell, x in users.items()} | {whose: 1.0}
+        for cell, share in shares.items():
+            for name, amount in (("prep_starts", starts), ("prep_years", in_all)):
+                flows.count(name, cell, share * amount)
+                flows.count(f"{product}_{name}", cell, share * amount)
 
     def _effectiveness(self, cell: Cell, product: str) -> Number:
         fitted = None
         if self._baseline and product == ORAL:
-            _, fitted = self._baseline.prep_in_use(self._now, cell.group)
+            # It is the same in every group.
+            group = next(iter(self._uninfected)).group if cell == _PREGNANT else cell.group
+            _, fitted = self._baseline.prep_in_use(self._now, group)
         return clip(self._trait(cell, product, EFFECTIVENESS, fitted), 0.0, 1.0)
 
     def _trait(self, cell: Cell, product: str, trait: str, usual: Number = None) -> Number:

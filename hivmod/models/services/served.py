@@ -1,4 +1,4 @@
-"""A model as scenarios see it: with PrEP, goals and counts of services around its equations."""
+"""A model as scenarios see it: with children, PrEP, goals and counts of services around it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from hivmod.engine.maths import total
 from hivmod.engine.schemes import Stepping
 from hivmod.engine.system import Moment, Parameters
 from hivmod.models.abilities import HasPrepInUse
+from hivmod.models.children import CHILDREN, MOTHERS_WITH_HIV, OF_BIRTHS, PREGNANT
 from hivmod.models.contract import Cell, Model
 from hivmod.models.indicators import Indicator
 from hivmod.models.levers import DIAGNOSIS_COVERAGE, PREP, SUSCEPTIBILITY, Lever
@@ -21,7 +22,8 @@ from hivmod.models.wiring import wiring_of
 
 _AS_THEY_ARE = (
     *("parameters", "populations", "reported", "usual_outcomes", "ages", "reported_ages"),
-    *("partnerships", "reading_offset", "onsets", "seeding_date", "is_discrete", "solving"),
+    *("partnerships", "reading_offset", "onsets", "stepping_onsets", "seeding_date"),
+    *("is_discrete", "solving", "child_model"),
 )
 # Where a model gives tests as a rate at a date, these are the routes that each takes in.
 _TEST_RATES = {"tests": TESTS, "positive_tests": TESTS[:2], "new_positives": TESTS[:1]}
@@ -84,21 +86,26 @@ class Served(Model):
             **dict.fromkeys(prep.COUNTERS, self.has_prep),
         }
         self._counters = [x for x in wanted if wanted[x] and x not in model.counters]
-        self.counters = (*model.counters, *self._counters)
+        of_births = OF_BIRTHS if self.child_model else ()
+        self.counters = (*model.counters, *self._counters, *(x.name for x in of_births))
         self.stocks = (*model.stocks, *["on_prep"] * self.has_prep)
+        self.stocks += (MOTHERS_WITH_HIV,) if self.child_model else ()
         more = _indicators("tests" if counts_tests else "tests_done")
-        self.own_indicators = (*more, *model.own_indicators)
+        self.own_indicators = (*more, *of_births, *model.own_indicators)
         self._test_rates = [x for x in _TEST_RATES if x in model.stocks]
         cells = sorted(model.cells("all", model.all_ages))
+        cells += [Cell(PREGNANT)] if self.child_model else []
         lagged = [Lagged(x, cell) for x in (*prep.PRODUCTS, *self._test_rates) for cell in cells]
-        self.compartments = (*model.compartments, *lagged)
+        children = self.child_model.compartments if self.child_model else ()
+        self._people = (*model.compartments, *children)
+        self.compartments = (*self._people, *lagged)
         self.signed = {*model.signed, *lagged}
 
     def stepping(self, started: frozenset[str], fine: bool) -> Stepping:
         return self.model.stepping(started, fine)
 
     def initial(self, p: Parameters) -> Mapping[Any, Number]:
-        return self.model.initial(p)
+        return {**self.model.initial(p), **(self.child_model.initial() if self.child_model else {})}
 
     def given(self, key: Any, times: Floats) -> Floats:
         return self.model.given(key, times)
@@ -113,8 +120,10 @@ class Served(Model):
         own, counted = self._own(now), set(self._counters) - set(now.unread)
         is_steered = bool(wiring_of(now).goals) and not self.is_discrete
         stocks = self._stocks(own) if counted or is_steered or PREP.is_wired(now) else {}
-        use = prep.Use(own, self._in_use, stocks.get("uninfected", {}))
+        use = self._use(own, stocks)
         self.model.flows(replace(own, dial=use.protected()), flows)
+        if self.child_model:
+            self.child_model.add_flows(own, flows, use.risk_in_pregnancy())
         tests = care_flows(flows, *TESTS)
         if is_steered:
             changes = replace(own, state={key: flows.change(key) for key in own.state})
@@ -131,23 +140,42 @@ class Served(Model):
 
     def observe(self, now: Moment) -> Mapping[str, Mapping[Cell, Number]]:
         own = self._own(now)
-        stocks = dict(self.model.observe(self._protected(own)))
+        stocks = self._with_children(own, self.model.observe(self._protected(own)))
         if self.has_prep:
-            stocks["on_prep"] = prep.Use(own, self._in_use, stocks["uninfected"]).users()
+            stocks["on_prep"] = self._use(own, stocks).users()
+        if self.child_model:
+            shares, women = self.child_model.pregnant(own), stocks["uninfected"]
+            pregnant = total(share * women[cell] for cell, share in shares.items())
+            stocks["uninfected"] = {**women, Cell(PREGNANT): pregnant}
+            stocks[MOTHERS_WITH_HIV] = {Cell(PREGNANT): self.child_model.mothers_with_hiv(own)}
         for name in self._test_rates:
             stocks[name] = {x: n + now.state[Lagged(name, x)] for x, n in stocks[name].items()}
         return stocks
 
     def _own(self, now: Moment) -> Moment:
-        return replace(now, state={key: now.state[key] for key in self.model.compartments})
+        return replace(now, state={key: now.state[key] for key in self._people})
 
     def _stocks(self, own: Moment) -> coverage_targets.Stocks:
-        return self.model.observe(replace(own, notes=[]))
+        return self._with_children(own, self.model.observe(replace(own, notes=[])))
+
+    def _with_children(
+        self, own: Moment, adults: coverage_targets.Stocks
+    ) -> dict[str, Mapping[Cell, Number]]:
+        children = self.child_model.stocks(own) if self.child_model else {}
+        return {name: {**cells, **children.get(name, {})} for name, cells in adults.items()}
+
+    def _use(self, own: Moment, stocks: coverage_targets.Stocks) -> prep.Use:
+        adults = stocks.get("uninfected", {})
+        if not self.child_model:
+            return prep.Use(own, self._in_use, adults)
+        adults = {cell: n for cell, n in adults.items() if cell.group != CHILDREN}
+        pregnant = self.child_model.pregnant(own) if wiring_of(own).in_pregnancy else None
+        return prep.Use(own, self._in_use, adults, pregnant)
 
     def _protected(self, own: Moment) -> Moment:
         if not PREP.is_wired(own):
             return own
-        use = prep.Use(replace(own, notes=[]), self._in_use, self._stocks(own)["uninfected"])
+        use = self._use(replace(own, notes=[]), self._stocks(own))
         return replace(own, dial=use.protected())
 
     def _follow(self, flows: Flows, tests: Sequence[CareFlow]) -> None:

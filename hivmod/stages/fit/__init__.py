@@ -16,8 +16,10 @@ from hivmod.calibration.posterior.effective_size import with_effective_sizes
 from hivmod.calibration.posterior.estimates import ESTIMATORS, Asked, Estimate, Screened
 from hivmod.calibration.posterior.samplers import SAMPLERS
 from hivmod.calibration.posterior.updating import Earlier
+from hivmod.calibration.priors import JointPrior
 from hivmod.calibration.problem import Problem, problem_for
-from hivmod.calibration.streams import DRAWS_PER_ISLAND
+from hivmod.calibration.search.screening import hypercube
+from hivmod.calibration.streams import DRAWS_PER_ISLAND, Stream, generator
 from hivmod.calibration.survey_error import SurveyError
 from hivmod.digests import digest
 from hivmod.errors import HivmodError, IncompleteError, InputError
@@ -217,7 +219,7 @@ def _fit(
             asked = Asked(keep, seed, options["effort"], progress)
             estimate = ESTIMATORS[method](problem, screened, asked)
         table, checks, more = _checked(problem, estimate)
-    write_table(folder.posterior, table)
+    write_table(folder.posterior, table.assign(**_unfitted(setting, len(table), seed)))
     checkpoints.remove()
     warnings = [*search_warnings(search), *estimate.warnings, *more]
     head = {"method": method, "kind": estimate.kind, "converged": estimate.converged}
@@ -227,6 +229,13 @@ def _fit(
     }
     summary = head | finite | {"search": search} | as_fields(warnings)
     return with_effective_sizes(summary, table, setting)
+
+
+def _unfitted(setting: Setting, count: int, seed: int) -> dict[str, Floats]:
+    """Draws of the parameters whose posterior is their prior, spread evenly over it."""
+    prior = JointPrior({name: setting.priors[name] for name in setting.model.unfitted})
+    unit = hypercube(prior.dimension, count, generator(seed, Stream.UNFITTED))
+    return dict(zip(prior.names, prior.from_unit(unit).T, strict=True)) if prior.names else {}
 
 
 def _require_likelihood(problem: Problem, parameters: Floats) -> None:

@@ -5,12 +5,13 @@ import re
 import pandas as pd
 
 from hivmod.inputs import costs, programmes
+from hivmod.models.children import CHILDREN
 from hivmod.models.contract import Model
 from hivmod.models.outcomes import has_burden
 from hivmod.reading.files import InputFile
 from hivmod.reading.tables import read_table
 from hivmod.spectrum.services import unit_costs
-from hivmod.stages.init.draft import Draft
+from hivmod.stages.init.draft import Draft, template
 
 _FROM_GOALS = "Goals inputs of the Spectrum file for {year}; taken to be in US dollars"
 
@@ -29,12 +30,15 @@ def add_costs(
         for item, cost in own.items()
     ]
     bundled = read_table(costs.BUNDLED, ("item",), costs.COLUMNS[1:]).rows
-    rows += [dict(x.cells) for x in bundled if costs.suits(x, model) and x.text("item") not in own]
+    # The file's costs are adults'.
+    needed = (x for x in bundled if x.text("item") not in own or x.text("population") == CHILDREN)
+    rows += [dict(x.cells) for x in needed if costs.suits(x, model)]
     draft.files["costs.csv"] = (
         pd.DataFrame(rows, columns=costs.COLUMNS).to_csv(index=False).encode()
     )
     example = programmes.BUNDLED.read_text(encoding="utf-8")
     example = re.sub(r"(?m)^start = \d+", f"start = {start}", example)
+    example += template("children-programmes") if model.child_model else ""
     draft.files["programmes.toml"] = example.encode()
     if own:
         draft.found.append(f"Unit costs for {year}, in costs.csv: {', '.join(own)}.")

@@ -15,6 +15,7 @@ from hivmod.spectrum import services
 from hivmod.spectrum.estimates import Estimates, read_estimates
 from hivmod.spectrum.services import ByYear
 from hivmod.stages.init import (
+    country_children,
     country_curves,
     country_groups,
     country_history,
@@ -91,6 +92,7 @@ def from_country(
         kits=country_curves.kits_in_use(draft, spectrum, year),
         **country_history.natural_history(draft, spectrum),
     )
+    setting += country_children.children(draft, spectrum, year)
     setting = country_priors.centred(draft, setting, spectrum, year)
     draft.assumed.append(f"After {year}, behaviour and the rates of all services stay as they are.")
     model = Country(CountryData.model_validate(tomllib.loads(setting)["data"]))

@@ -22,7 +22,7 @@ from hivmod.stages.report.gathering import gathered
 from hivmod.stages.scenario import refresh
 from hivmod.stages.scenario import scenario as replay_scenarios
 from hivmod.stages.source_changes import changed_sources
-from hivmod.stages.verdict import current_posterior, current_verdict
+from hivmod.stages.verdict import current_posterior, current_verdict, labelled
 from hivmod.store import freshness
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import DONE, Freshness, is_current
@@ -79,7 +79,7 @@ def _write(
         files[path] = page.render(path.name, results, pictures, _commands(record)).encode()
     tables = {folder.report_files / f"{name}.csv": x for name, x in page.tables(results).items()}
     for path, table in tables.items():
-        write_table(path, table)
+        write_table(path, labelled(table, record))
     for path, content in files.items():
         write_bytes(path, content)
     with folder.editing() as record:

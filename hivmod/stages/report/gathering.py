@@ -192,7 +192,7 @@ def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults |
     size = min(len(posterior), _ATTRIBUTION_DRAWS)
     chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
     kinds = baseline_kinds(setting) + [
-        x for one in scenarios for x in impacts.kinds_needed(setting.model, one)
+        x for one in scenarios for x in impacts.kinds_needed(setting.served, one)
     ]
     replay = Replay(
         Replayer(setting, kinds), chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()

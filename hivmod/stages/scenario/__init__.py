@@ -11,7 +11,6 @@ from hivmod.analysis import impacts
 from hivmod.analysis.replay import UnstableDrawsError
 from hivmod.errors import IncompleteError, InputError
 from hivmod.findings import Finding, warn, warning
-from hivmod.inputs.options import FIRST_LOOK
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
@@ -20,7 +19,7 @@ from hivmod.stages.model_changes import by_other_code, changed_impacts
 from hivmod.stages.scenario.leaving_out import leave_out
 from hivmod.stages.scenario.replaying import Loaded, Replays, replayed_from
 from hivmod.stages.source_changes import damaged_copy, is_damaged, warn_if_replaced
-from hivmod.stages.verdict import current_posterior, current_verdict
+from hivmod.stages.verdict import current_posterior, current_verdict, labelled
 from hivmod.store import freshness
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import DONE, Freshness, is_current
@@ -195,8 +194,7 @@ def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.Dat
         if tables
         else pd.DataFrame(columns=impacts.COLUMNS)
     )
-    if record.fit.summary["kind"] == FIRST_LOOK:  # The table may be read without its verdict.
-        table = table.assign(basis=FIRST_LOOK)
+    table = labelled(table, record)
     write_table(folder.impacts, table)
     write_table(folder.impacts_csv, table)
     with folder.editing() as record:

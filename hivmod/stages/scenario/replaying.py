@@ -21,6 +21,7 @@ from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
 from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
+from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
 from hivmod.stages.context import Context
 from hivmod.stages.scenario.baseline_checkpoints import baseline_checkpoints
 from hivmod.store import freshness
@@ -48,7 +49,7 @@ Loaded = list[tuple[ScenarioFile, list[Scenario]]]
 def _kinds(setting: Setting, indicators: Sequence[str], populations: Sequence[str]) -> list[Kind]:
     model = setting.model
     return [
-        (x, who, model.all_ages) for x in indicators if x in model.indicators for who in populations
+        (x, who, model.ages_of(who)) for x in indicators for who in populations if model.has(x, who)
     ]
 
 
@@ -58,6 +59,9 @@ def baseline_kinds(setting: Setting, with_targets: bool = True) -> list[Kind]:
     kinds = _kinds(setting, STORED, [*model.reported, *sexes]) + _kinds(
         setting, STORED_FOR_BASELINE, ["all", *sexes]
     )
+    if model.child_model:
+        kinds += _kinds(setting, ("plhiv", "art_count", "population"), [ALL_AGES, CHILDREN])
+        kinds += [(x.name, CHILDREN, model.ages_of(CHILDREN)) for x in OF_BIRTHS]
     kinds += [(x.indicator, x.population, x.age) for x in setting.targets if with_targets]
     banded = _kinds(setting, (*STORED, *STORED_FOR_BASELINE), model.reported)
     kinds += [(x, who, age) for x, who, _ in banded for age in model.reported_ages]
@@ -67,7 +71,9 @@ def baseline_kinds(setting: Setting, with_targets: bool = True) -> list[Kind]:
 def replayer_for(setting: Setting, scenarios: Sequence[Scenario]) -> Replayer:
     kinds = baseline_kinds(setting)
     for one in scenarios:
-        kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(setting.model, one)
+        kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(
+            setting.served, one
+        )
     return Replayer(setting, kinds, scenarios=scenarios)
 
 
