@@ -62,7 +62,8 @@ def under_cuts(run, setting, scratch):
         adults = found.loc[("plhiv", "all", 25), "value"]
         print(
             f"  A quarter off {name}, 2026-2035: infections {infections:+.1f}%, deaths "
-            f"{deaths:+.1f}%. By 2050, {extra:+,.0f} turn 15: {extra / adults:+.1%} of adults with HIV"
+            f"{deaths:+.1f}%. By 2050, {extra:+,.0f} turn 15: "
+            f"{extra / adults:+.1%} of adults with HIV"
         )
 
 

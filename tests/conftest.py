@@ -4,10 +4,12 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import hivmod, write_cascade, write_sis
 from hypothesis import settings
 
+from hivmod.engine import stepping
 from hivmod.inputs.settings import load_setting
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -23,6 +25,20 @@ os.environ["PYTHONPATH"] = os.pathsep.join([PLUGIN, EXAMPLE, os.environ.get("PYT
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _unwritten_memory_is_nan():
+    """So that reading what was never written fails every time, and not by chance."""
+    aligned = stepping.aligned
+
+    def poisoned(shape, dtype):
+        (array := aligned(shape, dtype)).fill(np.nan)
+        return array
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stepping, "aligned", poisoned)
+        yield
 
 
 @pytest.fixture(scope="session")

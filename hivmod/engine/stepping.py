@@ -61,14 +61,16 @@ def _march(
             for row in range(by_draw.shape[2]):
                 for lane in range(width):
                     held[parameters.shape[1] + row, lane] = by_draw[block, item, row, lane]
-            if len(tape):
-                kept, y = tape[block, item, 0].flat, state.flat
+            # Of a step that is split at seeding, one part often has no length in any lane.
+            is_empty = (now[SKIP_AFTER_SEEDING] != 0 and latest <= now[START]) or (
+                now[SKIP_BEFORE_SEEDING] != 0 and earliest >= now[END]
+            )
+            # The reverse pass still reads such a step's stages, which all equal its start.
+            for stage in range(0 if not len(tape) else tape.shape[2] if is_empty else 1):
+                kept, y = tape[block, item, stage].flat, state.flat
                 for i in range(rows * width):
                     kept[i] = y[i]
-            # Of a step that is split at seeding, one part often has no length in any lane.
-            if now[SKIP_AFTER_SEEDING] and latest <= now[START]:
-                continue
-            if now[SKIP_BEFORE_SEEDING] and earliest >= now[END]:
+            if is_empty:
                 continue
             if plan[item] == DO_STEP:
                 call(kernels[HOLD], held, now, state, state, state)

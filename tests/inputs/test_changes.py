@@ -11,6 +11,7 @@ from hivmod.engine.system import Parameters
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import read_scenario
 from hivmod.inputs.schedule import Plan, Schedule
+from hivmod.models.children import FOR_MOTHERS
 from hivmod.models.contract import Cell
 from hivmod.store.inputs import toml_bytes
 
@@ -43,9 +44,8 @@ def test_changes_to_every_age_in_turn_are_one_change_to_all(setting_named, name)
 
     def slopes(*ages):
         text = ""
-        for i, lever in enumerate(
-            x for x in model.levers if not (x.holds or (x.parts and x.is_share))
-        ):
+        aged = (x for x in model.levers if x not in FOR_MOTHERS)
+        for i, lever in enumerate(x for x in aged if not (x.holds or (x.parts and x.is_share))):
             amount = {"factor": 0.9 - 0.01 * i}
             if lever.name == "self_tests":
                 amount = {"to": {"per_person": 0.5}, "population": "key_populations"}

@@ -35,9 +35,13 @@ def test_two_included_files_keep_their_own_dates(setting_named):
     (_, [both]), (_, [right]) = load_scenarios(
         setting_named("country"), [folder / "both.toml", folder / "right.toml"]
     )
+
+    def adults(change):
+        return not change.groups <= {"children", "pregnant_women"}
+
     for part in ("changes", "comparator_changes"):
         found, wanted = (
-            [(x.lever.name, x.start, x.end, x.factor) for x in getattr(one, part)]
+            [(x.lever.name, x.start, x.end, x.factor) for x in getattr(one, part) if adults(x)]
             for one in (both, right)
         )
         assert found == wanted

@@ -76,7 +76,7 @@ def test_without_hiv_the_population_is_the_files():
     Path("x.PJNZ").write_bytes(invented_country.pjnz(invented_country.blocks(scale=0.02)))
     hivmod("init", "rare", "--from", "country", "--from-spectrum", "x.PJNZ")
     setting, people = load_setting("rare"), invented_country.project(0.02)[0]
-    centre = JointPrior(setting.priors).from_normal(np.zeros((1, len(setting.free))))[0]
+    centre = JointPrior(setting.priors).from_normal(np.zeros((1, len(setting.priors))))[0]
     p = Parameters(**vars(parameters(setting, centre)) | {"seed_women": 0.0, "seed_men": 0.0})
     start = setting.model.initial(p)
     keys = [key for key in start if not key.infected]
@@ -100,7 +100,7 @@ def test_the_compiled_path_agrees_with_solve_ivp(setting, draws):
     before = {key: float(size[0]) for key, size in batch.compartments().items()}
     solver.advance(batch, [2013])
     p, y = parameters(setting, draws[0]), list(before.values())
-    expected = solved(setting.model, p, list(before), y, 2012.000001, 2013, rtol=1e-5)
+    expected = solved(setting.served, p, list(before), y, 2012.000001, 2013, rtol=1e-5)
     np.testing.assert_allclose(
         [x[0] for x in batch.compartments().values()], expected, rtol=3e-3, atol=0.02
     )

@@ -54,7 +54,8 @@ def test_a_goal_closes_its_gap_at_its_pace_and_conserves_people(setting_named, n
 
     def stocks(values):
         found = model.observe(replace(now, state=values))
-        return {name: sum(cells.values()) for name, cells in found.items()}
+        adults = model.cells("all", model.all_ages)
+        return {name: sum(cells.get(x, 0) for x in adults) for name, cells in found.items()}
 
     had = stocks(now.state)
     for lever, step in ((x, step) for x in goals for step in (0.002, -0.002)):
