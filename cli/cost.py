@@ -13,6 +13,9 @@ from hivmod.cli.session import analysis_as_json, session
     "--end", type=int, metavar="YEAR", help="The last year counted.  [default: the last simulated]"
 )
 @click.option("--threshold", metavar="AMOUNT", help="What a DALY averted is worth.")
+@click.option(
+    "--programmes", metavar="FILE", help="Give needs and gaps by these programmes, at their prices."
+)
 @options.discount
 @options.health
 @options.jobs

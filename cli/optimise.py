@@ -11,14 +11,30 @@ from hivmod.cli.session import analysis_as_json, session
 @click.option(
     "--budget",
     multiple=True,
-    required=True,
     metavar="AMOUNT",
     help="A year: 5M, or 80% of today's, or a range such as 80%..120%. It can be repeated.",
 )
 @click.option(
+    "--without",
+    multiple=True,
+    metavar="FUNDER",
+    help="The budget is today's, less this funder's money. It can be repeated.",
+)
+@click.option(
+    "--reach",
+    metavar="TARGET",
+    help="Find the least budget that reaches a target, such as infections=-50% or deaths=5000.",
+)
+@click.option("--by", type=int, metavar="YEAR", help="The target's year.  [default: the horizon]")
+@click.option(
+    "--since",
+    type=int,
+    metavar="YEAR",
+    help="The baseline's year that a target's percentage is of.  [default: the target's]",
+)
+@click.option(
     "--minimise",
     type=click.Choice(("dalys", "infections", "deaths")),
-    default="dalys",
     help="[default: dalys]",
 )
 @click.option(
@@ -26,7 +42,7 @@ from hivmod.cli.session import analysis_as_json, session
     type=click.IntRange(1),
     default=100,
     metavar="N",
-    help="To search on; as many others judge the result.  [default: 100]",
+    help="To search on; all the draws judge the result.  [default: 100]",
 )
 @options.discount
 @options.health

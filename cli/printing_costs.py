@@ -23,13 +23,18 @@ def costs(setting: Setting, found: Analysed, folder: RunFolder) -> None:
         printing.table(*words.summary_grid(summary, terms), width=WIDTH)
         printing.table(*words.others_grid(summary, terms), width=WIDTH)
     printing.table(*next(words.sensitivity_grids(tables["sensitivity.csv"], terms)), width=WIDTH)
-    choices = words.choice_text(tables["acceptability.csv"], terms)
-    for text in (*choices, " ".join(words.terms_text(terms)), _rest(folder)):
+    named = {name.partition(".")[0]: table for name, table in tables.items()}
+    printing.table(*words.needs_grid(named, terms), width=WIDTH)
+    if len(named.get("break_even", ())):
+        grid = words.break_even_grid(named["break_even"], terms, setting.served)
+        printing.table(*grid, width=WIDTH)
+    for text in (*words.advice(named, terms), " ".join(words.terms_text(terms)), _rest(folder)):
         printing.paragraph(text)
 
 
 def allocations(setting: Setting, found: Analysed, folder: RunFolder) -> None:
-    from hivmod.report import economic_words as words
+    from hivmod.report import allocation_words as words
+    from hivmod.report.economic_words import terms_text
 
     allocation, terms = found.tables["allocation.csv"], found.terms
     printing.line(": ".join(filter(None, (setting.title, terms["title"]))) + "\n")
@@ -39,7 +44,7 @@ def allocations(setting: Setting, found: Analysed, folder: RunFolder) -> None:
     scenarios = f"Each allocation is a scenario in {folder.economics / 'allocations'}."
     for text in (
         words.search_text(terms),
-        " ".join(words.terms_text(terms)),
+        " ".join(terms_text(terms)),
         scenarios,
         _rest(folder),
     ):

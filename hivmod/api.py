@@ -132,6 +132,7 @@ def cost(
     discount: float | str | None = None,
     end: int | None = None,
     threshold: float | str | None = None,
+    programmes: str | Path | None = None,
     health: str | Path | None = None,
     jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -139,7 +140,7 @@ def cost(
     chosen, context = _listed(scenarios), Context(Workers(jobs))
     with reopened(folder := RunFolder(run), ["cost"]) as setting:
         found = cost_stage.cost(
-            folder, setting, chosen, context, costs, discount, end, health, threshold
+            folder, setting, chosen, context, costs, discount, end, health, threshold, programmes
         )
     return _with_terms(found, "summary.csv")
 
@@ -147,9 +148,13 @@ def cost(
 def optimise(
     run: str | Path,
     programmes: str | Path,
-    budget: float | str | Iterable[float | str],
+    budget: float | str | Iterable[float | str] = (),
     *,
-    minimise: str = "dalys",
+    without: str | Sequence[str] = (),
+    reach: str | None = None,
+    by: int | None = None,
+    since: int | None = None,
+    minimise: str | None = None,
     draws: int = 100,
     discount: float | str | None = None,
     health: str | Path | None = None,
@@ -170,6 +175,10 @@ def optimise(
             draws,
             discount,
             health,
+            [without] if isinstance(without, str) else without,
+            reach,
+            by,
+            since,
         )
     table = _with_terms(found, "allocation.csv")
     table.attrs["gains"] = found.tables["gains.csv"].to_dict("records")

@@ -59,3 +59,18 @@ def burdens(model: Model, health: Health, population: str, counts: Counts) -> di
     lost = sum(discounted_years(x, health.discount) * counts(kind) for kind, x in deaths.items())
     lived = sum(weight * counts(kind) for kind, weight in years.items())
     return {LIFE_YEARS_LOST: np.asarray(lost), DALYS: np.asarray(lost + lived)}
+
+
+def years_lost_later(
+    model: Model, health: Health, population: str, counts: Counts, years_left: Floats
+) -> Floats:
+    """The part of the life-years lost that falls after the `years_left` of each year's deaths."""
+    lost = (
+        counts(kind)
+        * [
+            [discounted_years(x, health.discount) - discounted_years(min(x, left), health.discount)]
+            for left in years_left.tolist()
+        ]
+        for kind, x in _terms(model, health, population)[0].items()
+    )
+    return np.asarray(sum(lost))

@@ -9,23 +9,23 @@ import numpy as np
 
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine.maths import per
-from hivmod.engine.system import Series
+from hivmod.engine.system import WIRED, Series
 from hivmod.inputs.schedule import Change, Schedule
 from hivmod.models.contract import Model
 from hivmod.models.levers import Site
 from hivmod.models.services.coverage_targets import PACE
 from hivmod.models.services.prep import PRODUCTS, TRAITS, Deviate
 from hivmod.models.solved import Multiplier
-from hivmod.models.wiring import Goal, Shift
+from hivmod.models.wiring import Drift, Goal, Shift
 
 _DEVIATES = [Deviate(product, trait) for product in PRODUCTS for trait in TRAITS]
 _INSTANT = 1e-6
 
 
 def coverage_series(model: Model, change: Change) -> list[Series]:
-    """The numerator and denominator of a goal's coverage."""
-    cells = model.cells_of(change.who)
-    return [Series(change.lever.holds, cells), Series("plhiv", cells)]
+    """The numerator and denominator of a goal's coverage; and if it counts, the years of ART."""
+    quantities = [change.lever.holds, "plhiv", *(["art_years"] if change.counts else [])]
+    return [Series(x, model.cells_of(change.who)) for x in quantities]
 
 
 class Coverage(NamedTuple):
@@ -62,12 +62,14 @@ class DrawSchedule(Schedule):
         is_discrete: bool,
         missed: Mapping[Goal, Coverage] | None = None,
         fitted: Mapping[Multiplier, Monthly] | None = None,
+        plhiv: Mapping[Goal, Coverage] | None = None,
     ) -> None:
         """`usual` is each goal's coverage in its reference run. `missed` is how far the baseline
         falls short of those of its goals that lie within a scenario's. `fitted` are the
-        values of any solved multipliers, where the changes start before solving ends."""
+        values of any solved multipliers, where the changes start before solving ends. `plhiv` are
+        the reference run's people with HIV, of whom a goal that counts is a share."""
         super().__init__(changes)
-        self._fitted = fitted or {}
+        self._fitted, self.plhiv = fitted or {}, plhiv or {}
         self._draws, self.usual, self._missed = draws, usual, missed or {}
         # A gap closes at a finite pace, so a moving goal is aimed at from that far ahead.
         self._lead = 0.0 if is_discrete else 1 / PACE
@@ -76,9 +78,9 @@ class DrawSchedule(Schedule):
         """For some of its draws."""
         fewer = copy.copy(self)
         fewer._draws = self._draws[positions]
-        fewer.usual, fewer._missed = (
+        fewer.usual, fewer._missed, fewer.plhiv = (
             {goal: Coverage(x.dates, x.shares[:, positions]) for goal, x in each.items()}
-            for each in (self.usual, self._missed)
+            for each in (self.usual, self._missed, self.plhiv)
         )
         fewer._fitted = {
             k: Monthly(x.start, x.values[:, positions]) for k, x in self._fitted.items()
@@ -106,7 +108,8 @@ class DrawSchedule(Schedule):
         dials: dict[str, Floats | float] = {"scale": 1.0, "shift": 0.0, "floor": 0.0, "lift": 0.0}
         for change in self.towards(goal):
             dials = {role: change.turned(site, role, x, when) for role, x in dials.items()}
-        share = dials["scale"] * self.usual[goal].at(times) + dials["shift"]
+        usual = self.usual[goal].at(times)
+        share = dials["scale"] * usual + dials["shift"] * (1 - usual if goal.counts else 1)
         share = share + np.maximum(dials["floor"] - dials["lift"] * share, 0.0)
         # By itself, an `at_least` asks for its level, even where the reference is higher.
         level = per(dials["floor"], dials["lift"])
@@ -137,11 +140,21 @@ class DrawSchedule(Schedule):
         now, just_before = share(times), share(times - _INSTANT)
         return now + self._lead * (now - just_before) / _INSTANT
 
+    def _number(self, goal: Goal, times: Floats) -> Floats:
+        return self.aim(goal, times) * self.plhiv[goal].at(times)
+
     def by_draw(self, key: Hashable, times: Floats) -> Floats:
+        if isinstance(key, Goal) and key.counts:
+            years = times[:, None] - self.onsets[WIRED]
+            return self._number(key, times) - years * self.by_draw(Drift(key), times)
+        if isinstance(key, Drift):
+            now, before = (self._number(key.goal, x) for x in (times, times - _INSTANT))
+            return (now - before) / _INSTANT
         if isinstance(key, Goal):
             return self._ahead(partial(self.aim, key), times)
         if isinstance(key, Shift):
-            return self.by_draw(key.goal, times) - self._ahead(self.usual[key.goal].at, times)
+            goal = key.goal
+            return self._ahead(lambda t: self.aim(goal, t) - self.usual[goal].at(t), times)
         if isinstance(key, Multiplier):
             return self._fitted[key].at(times) if key in self._fitted else np.zeros(1)
         assert isinstance(key, Deviate)

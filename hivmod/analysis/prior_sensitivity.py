@@ -57,7 +57,7 @@ def shift_of(
 def rests_on(scenario: Scenario, shift: float | None) -> str | None:
     """A narrow prior moves an answer little, but is no evidence where no target can test it."""
     shared = scenario.comparator_changes
-    own = [x for x in scenario.changes if not (x.is_neutral or contains(shared, [x]))]
+    own = [x for x in scenario.changes if not (x.is_neutral or x.is_muted or contains(shared, [x]))]
     if own and all(x.lever.is_assumed for x in own):
         return PRIORS
     return None if shift is None else PRIORS if shift > _MUCH else DATA

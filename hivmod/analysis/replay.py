@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from hivmod.analysis.draw_schedule import Coverage, DrawSchedule, Monthly, cover
 from hivmod.arrays import Floats, Ints, Mask
 from hivmod.engine.flows import Flows
 from hivmod.engine.maths import per
-from hivmod.engine.solver import MOST_NEGATIVE, Batch
+from hivmod.engine.solver import MOST_NEGATIVE, Batch, Branching
 from hivmod.engine.system import Moment, Parameters, Series
 from hivmod.errors import HivmodError
 from hivmod.inputs.scenarios import Scenario, baseline_of
@@ -118,24 +118,17 @@ class Run(NamedTuple):
     progress: list[Progress]
 
 
-@dataclass(frozen=True)
-class Branching:
-    """A baseline's compartments in a year, so that a later scenario need not replay the past."""
-
-    year: int
-    states: Floats
-
-
 class Replay:
     """Some draws. A scenario branches from their baseline, so is identical to it until it acts."""
 
     def __init__(self, replayer: Replayer, draws: Ints, parameters: Floats) -> None:
-        self.replayer, self.draws, self._parameters = replayer, draws, parameters
+        self.replayer, self.draws, self.parameters = replayer, draws, parameters
         self._solver = replayer.solver
         self.will_branch = replayer.setting.years[0]
         self._last: tuple[object, Run] | None = None
-        self._references: list[tuple[object, Coverage]] = []
+        self._references: list[tuple[object, tuple[Coverage, Coverage]]] = []
         self._baseline_progress: dict[int, list[Progress]] = {}
+        self._kept: tuple[dict[float, int], Floats] = {}, np.zeros(0)
         self._months: dict[tuple[int, int], Floats] = {}
         self._baseline: dict[int, Batch] = {
             replayer.setting.years[0]: self._solver.start(parameters)
@@ -150,6 +143,9 @@ class Replay:
     ) -> Run:
         """The changes are laid on the baseline's. Its progress is that of their own goals, or else
         of the baseline's."""
+        rows, kept = self._kept
+        if not (changes or checks_baseline) and rows.get(times[0]) == 0 and rows.keys() >= {*times}:
+            return Run(kept[[rows[x] for x in times]], [])
         schedule = self._schedule(changes, times[-1])
         is_discrete = self.replayer.setting.model.is_discrete
         checks = {
@@ -164,7 +160,8 @@ class Replay:
         readings, progress = self._advanced(schedule, every.tolist()), []
         for goal, dates in checks.items():
             own = schedule.towards(goal)
-            reached = self._shares(own[0], readings[np.searchsorted(every, dates)])
+            covered, plhiv = self._covered(own[0], readings[np.searchsorted(every, dates)])
+            reached = per(covered, schedule.plhiv[goal].at(dates) if goal.counts else plhiv)
             lowers = np.broadcast_to(schedule.values((goal, "lowers"), 0.0, dates), dates.shape)
             is_set = lowers * ~np.any([x.is_on(dates) & (not x.sets) for x in own], axis=0)
             aim, usual = schedule.aim(goal, dates), schedule.usual[goal].at(dates)
@@ -172,16 +169,18 @@ class Replay:
         return Run(readings[np.searchsorted(every, times)], progress)
 
     def _schedule(self, changes: Sequence[Change], until: float) -> DrawSchedule:
+        assert not any(x.funds for x in changes), "funding must first become coverage"
         changes = (*self.replayer.baseline, *changes)
-        usual = {
+        references = {
             x.goal: self._usual(x, changes, until) for x in changes if x.goal and not x.is_neutral
         }
+        usual, plhiv = ({goal: x[i] for goal, x in references.items()} for i in (0, 1))
         missed = {x: self._missed(x, until) for x in usual if any(map(x.lies_within, usual))}
         is_discrete = self.replayer.setting.model.is_discrete
         start = min((x.start for x in changes if not x.is_neutral), default=np.inf)
         solved = self.replayer.setting.model.solving.multipliers
         fitted = {x: self._as_fitted(x, start) for x in solved if start < x.end}
-        return DrawSchedule(changes, self.draws, usual, is_discrete, missed, fitted)
+        return DrawSchedule(changes, self.draws, usual, is_discrete, missed, fitted, plhiv)
 
     def _as_fitted(self, multiplier: Multiplier, start: float) -> Monthly:
         """A solved multiplier's values with no change, from a date until it is no longer solved."""
@@ -206,15 +205,16 @@ class Replay:
             return Coverage(np.append(own.dates, last + 1), np.vstack([gaps, gaps[-1]]))
         return Coverage(np.array([last, last + 1]), np.zeros((2, len(self.draws))))
 
-    def _usual(self, change: Change, changes: Sequence[Change], until: float) -> Coverage:
-        """A goal's coverage in its reference run. One run serves all goals that share it."""
+    def _usual(
+        self, change: Change, changes: Sequence[Change], until: float
+    ) -> tuple[Coverage, Coverage]:
+        """A goal's coverage in its reference run, and the people with HIV there. One run serves
+        all goals that share it."""
         shared = change.reference, change.in_baseline
         fellows = [x for x in changes if x.goal and (x.reference, x.in_baseline) == shared]
         first = math.floor(min(x.start for x in fellows))
         is_discrete = self.replayer.setting.model.is_discrete
-        # A baseline may hold a short pause, which quarters would not follow.
-        is_on_baseline = self.replayer.baseline and not change.in_baseline
-        a_year = 1 if is_discrete else 12 if is_on_baseline else 4
+        a_year = self._reference_dates_a_year(change.in_baseline)
         dates = first + np.arange(max(math.ceil(until) - first, 1) * a_year + 1) / a_year
         span = change.reference, first, dates[-1]
         if not any(key == (change.goal, *span) for key, _ in self._references):
@@ -224,15 +224,28 @@ class Replay:
             else:
                 readings = self.read(change.reference, dates.tolist())
             for x in fellows:
-                self._references.append(
-                    ((x.goal, *span), Coverage(dates, self._shares(x, readings)))
-                )
+                covered, plhiv = self._covered(x, readings)
+                covered = covered + self._missed_between(x, readings, covered, dates)
+                both = Coverage(dates, per(covered, plhiv)), Coverage(dates, plhiv)
+                self._references.append(((x.goal, *span), both))
         return next(found for key, found in self._references if key == (change.goal, *span))
 
-    def _shares(self, goal: Change, readings: Floats) -> Floats:
-        series = coverage_series(self.replayer.setting.model, goal)
-        covered, plhiv = (readings[:, self.replayer.series.index(x)] for x in series)
-        return np.asarray(per(covered, plhiv))
+    def _covered(self, goal: Change, readings: Floats) -> list[Floats]:
+        """Those covered, and the people with HIV."""
+        series = coverage_series(self.replayer.setting.model, goal)[:2]
+        return [readings[:, self.replayer.series.index(x)] for x in series]
+
+    def _missed_between(
+        self, goal: Change, readings: Floats, covered: Floats, dates: Floats
+    ) -> Floats | float:
+        """Money buys years of ART, which straight lines between the dates do not quite give."""
+        if not goal.counts:
+            return 0.0
+        years = self.replayer.counted(
+            readings, coverage_series(self.replayer.setting.model, goal)[2]
+        )
+        misses = years / np.diff(dates)[:, None] - (covered[:-1] + covered[1:]) / 2
+        return Coverage((dates[:-1] + dates[1:]) / 2, misses).at(dates)
 
     def baseline(self, times: Sequence[float]) -> Floats:
         """As `read` with no change, but a draw that no step can follow raises no error."""
@@ -253,7 +266,7 @@ class Replay:
             if not len(broken):
                 break
             solver = self._solver.refined(refine)
-            batch = solver.start(self._parameters[broken])
+            batch = solver.start(self.parameters[broken])
             if year > batch.time:
                 solver.advance(batch, [year])
                 batch = batch.restarted()
@@ -293,14 +306,25 @@ class Replay:
     def branching(self) -> Branching | None:
         """At the earliest year that any run has branched from."""
         year = min(list(self._baseline)[1:], default=None)
-        return Branching(year, self._baseline[year].sizes) if year else None
+        return self._solver.branching(self._baseline[year]) if year else None
 
     def resume(self, kept: Branching) -> bool:
-        """Returns whether the states are still this baseline's."""
+        """Returns whether the states could be used."""
         fresh = self._baseline[self.replayer.setting.years[0]]
-        if batch := self._solver.resumed(fresh, kept.year, kept.states):
+        if batch := self._solver.resumed(fresh, kept):
             self._baseline[kept.year] = batch
         return bool(batch)
+
+    def keep_baseline(self, first: int, stop: int) -> None:
+        """Reads it once, for all that will need it from the start of that year."""
+        a_year = self._reference_dates_a_year(in_baseline=False)
+        dates = (first + np.arange((stop - first) * a_year + 1) / a_year).tolist()
+        self._kept = {date: i for i, date in enumerate(dates)}, self.read((), dates)
+
+    def _reference_dates_a_year(self, in_baseline: bool) -> int:
+        # A baseline may hold a short pause, which quarters would not follow.
+        is_on_baseline = self.replayer.baseline and not in_baseline
+        return 1 if self.replayer.setting.model.is_discrete else 12 if is_on_baseline else 4
 
     def _baseline_at(self, year: int) -> Batch:
         if year not in self._baseline:
@@ -312,7 +336,7 @@ class Replay:
     @cached_property
     def _p(self) -> Parameters:
         names = self.replayer.setting.model.parameter_names
-        return Parameters(**dict(zip(names, self._parameters.T, strict=True)))
+        return Parameters(**dict(zip(names, self.parameters.T, strict=True)))
 
     def moments(self, times: Iterable[float]) -> Iterator[tuple[Moment, Flows]]:
         """The baseline's state and flows at each of the rising times, as arrays over the draws."""
@@ -350,3 +374,21 @@ class Replay:
 def batches_of(replayer: Replayer, draws: Ints, parameters: Floats) -> list[Replay]:
     firsts = range(0, len(draws), _BATCH)
     return [Replay(replayer, draws[i : i + _BATCH], parameters[i : i + _BATCH]) for i in firsts]
+
+
+def past_of(batches: Sequence[Replay], positions: Ints) -> Branching | None:
+    """Of some of their draws, if they all have one in the same year."""
+    pasts = [past for x in batches if (past := x.branching)]
+    if len(pasts) < len(batches) or len({(x.year, x.rows.tobytes()) for x in pasts}) > 1:
+        return None
+    return replace(pasts[0], states=np.hstack([x.states for x in pasts])[:, positions])
+
+
+def some_of(batches: Sequence[Replay], positions: Ints) -> Replay:
+    """Some of their draws, with whatever past they have already replayed."""
+    draws = np.concatenate([x.draws for x in batches])[positions]
+    parameters = np.concatenate([x.parameters for x in batches])[positions]
+    found = Replay(batches[0].replayer, draws, parameters)
+    if past := past_of(batches, positions):
+        found.resume(past)
+    return found

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hivmod.analysis.impacts import equally_weighted
-from hivmod.analysis.replay import Replay, Replayer
-from hivmod.arrays import Floats, Ints
+from hivmod.analysis.replay import Replay, some_of
+from hivmod.arrays import Floats
 from hivmod.errors import HivmodError
 from hivmod.findings import Finding, Phrase, filled_in, phrase, warning
 from hivmod.inputs.scenarios import Scenario
@@ -24,9 +25,13 @@ _MOST_TRIED_ALONE = 12
 
 
 class Shortfalls:
-    def __init__(self, replayer: Replayer, draws: Ints, parameters: Floats) -> None:
-        few = np.unique(equally_weighted(np.full(len(draws), 1 / len(draws)), _DRAWS))
-        self._replay = Replay(replayer, draws[few], parameters[few])
+    def __init__(self, batches: Sequence[Replay]) -> None:
+        self._batches = batches
+
+    @cached_property
+    def _replay(self) -> Replay:
+        size = sum(len(x.draws) for x in self._batches)
+        return some_of(self._batches, np.unique(equally_weighted(np.full(size, 1 / size), _DRAWS)))
 
     def of(
         self,
@@ -100,7 +105,7 @@ class Shortfalls:
         """Of each cap that holds back more than it does with no change, at the worst of a few
         dates."""
         schedule, dates = Schedule(changes), set[float]()
-        for change in (x for x in schedule.changes if not x.goal):
+        for change in (x for x in schedule.changes if not (x.goal or x.is_muted)):
             plan = change.plan
             largest = max(change.factor, 1 + change.growth, *(plan.values if plan else ()))
             if (change.to or largest > 1) and change.start < (last := min(change.end, end)):

@@ -1,24 +1,32 @@
-"""Sharing a budget out: the search, today's split, and each draw's own choice."""
+"""Sharing a budget out: today's split, the search for the best, and each draw's own choice.
 
-from collections.abc import Callable
+The curves from money to coverage are known, and health is nearly linear in coverage, but for bends
+such as that where ART runs out of people to treat. That suits Kelley's cutting planes: each round
+measures a plane that touches what is averted, and a linear programme finds the best point under all
+the planes so far.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import count
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import brentq, linprog, minimize
+from scipy.optimize import brentq, linprog
 
 from hivmod.arrays import Floats
 
 # From (allocation, programme) to what each averts: (allocation, draw).
 Gains: TypeAlias = Callable[[Floats], Floats]
 
-_MOST_STEPS = 40
-# In units of a programme's range.
-_DIFFERENCE, _NEGLIGIBLE = 1e-4, 1e-6
-# Of a programme's range, at which its own response is measured.
-_LEVELS = np.array([0, 0.03, 0.1, 0.25, 0.5, 1])
+_MOST_PLANES, _MOST_HALVINGS = 30, 7
+# In units of a programme's range: the step that measures a slope, and the corners of its curve.
+_DIFFERENCE = 1e-4
+_CORNERS = np.unique([*np.linspace(0, 1, 41), *np.geomspace(1e-4, 1, 61)])
+# The search ends when the planes promise less than this share more than it has found.
+_ENOUGH = 0.005
+# A plane is trusted less far from where it was measured, by this share of its rise on the way.
+_DOUBT = 0.03
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Budget:
     ceilings: Floats
 
     @cached_property
-    def _ranges(self) -> Floats:
+    def ranges(self) -> Floats:
         """How far each programme could rise above its floor."""
         return np.minimum(self.ceilings - self.floors, max(self.total - self.floors.sum(), 0.0))
 
@@ -50,87 +58,110 @@ class Budget:
     def todays_split(self) -> Floats:
         return self.in_proportion(self.today)
 
+
+class Plane(NamedTuple):
+    coverage: Floats
+    # By draw, and (programme, draw).
+    averted: Floats
+    slopes: Floats
+
+
+class Search:
+    """Its planes hold for any budget, so each budget builds on the last."""
+
+    def __init__(self, gains: Gains, curves: Sequence[Callable[[float], float]]) -> None:
+        """`curves` give each programme's coverage for its money."""
+        self._gains, self._curves = gains, curves
+        self._planes: dict[tuple[float, ...], Plane] = {}
+        # The coverage of the best allocation so far.
+        self._centre = np.zeros(len(curves))
+        # Every allocation that was tried: its coverage, and what it averts by draw.
+        self._tried: dict[tuple[float, ...], tuple[Floats, Floats]] = {}
+
+    def _coverage(self, spend: Floats) -> Floats:
+        return np.array([curve(x) for curve, x in zip(self._curves, spend.tolist(), strict=True)])
+
+    def averted(self, spend: Floats) -> float:
+        """On average."""
+        if (key := tuple(spend)) not in self._tried:
+            self._tried[key] = self._coverage(spend), self._gains(spend[None])[0]
+        return float(self._tried[key][1].mean())
+
     def best(
-        self, gains: Gains, smaller: Floats | None, progress: Callable[[float], None]
+        self, budget: Budget, starts: Sequence[Floats], progress: Callable[[float], None]
     ) -> Floats:
-        """The allocation that averts most on average.
+        """The allocation that averts most on average. It is no worse than any of the starts."""
+        point = best = max([budget.todays_split, *starts], key=self.averted)
+        for step in range(_MOST_PLANES if budget.ranges.any() else 0):
+            self._add_plane(budget, point)
+            self._centre = self._coverage(best)
+            point, promised = self.proposal(budget)
+            if tuple(point) in self._planes:
+                # A raised plane no longer rules out its own point, so look on the way to it.
+                nearer = (best + (point - best) / 2**i for i in range(1, _MOST_HALVINGS))
+                point = next((x for x in nearer if self.averted(x) > self.averted(best)), best)
+            best = max(best, point, key=self.averted)
+            found, gain = self.averted(best), self.averted(best) - self.averted(budget.todays_split)
+            if promised - found <= _ENOUGH * max(abs(found), gain) or tuple(point) in self._planes:
+                break
+            progress(1 - 0.8 ** (step + 1))
+        return best
 
-        The `smaller` budget's best is one start, so that more money never does worse.
-        """
-        even = self.in_proportion(self._ranges, self.floors)
-        starts = [self.todays_split, even if smaller is None else smaller]
-        found = list(starts)
-        for i, start in enumerate(starts if self._ranges.any() else ()):
-            found.append(self._climbed(gains, start, partial(_part, progress, i, len(starts))))
-        return found[int(gains(np.array(found)).mean(axis=1).argmax())]
+    def _add_plane(self, budget: Budget, point: Floats) -> None:
+        is_at_top = point + _DIFFERENCE * budget.ranges > budget.ceilings
+        steps = np.where(is_at_top, -_DIFFERENCE, _DIFFERENCE) * budget.ranges
+        here, *others = self._gains(np.vstack([point, point + np.diag(steps)]))
+        coverage = self._coverage(point)
+        moved = self._coverage(point + steps) - coverage
+        slopes = (np.array(others) - here) / np.where(moved == 0, np.inf, moved)[:, None]
+        self._planes[tuple(point)] = Plane(coverage, here, slopes)
 
-    def _climbed(self, gains: Gains, start: Floats, stepped: Callable[[float], None]) -> Floats:
-        """By SLSQP, with each programme measured in its own range, as ranges differ 1,000-fold."""
-        free = np.flatnonzero(self._ranges)
-        ranges, spare = self._ranges[free], self.total - self.floors.sum()
+    def proposal(self, budget: Budget) -> tuple[Floats, float]:
+        """The best allocation under the planes, and what they promise that it averts."""
+        return self._under_planes(budget, self._segments(budget), slice(None))
 
-        def spend(points: Floats) -> Floats:
-            found = np.tile(self.floors, (len(points), 1))
-            found[:, free] += np.clip(points, 0, 1) * ranges
-            return found
-
-        def losses(points: Floats) -> Floats:
-            return np.asarray(-gains(spend(np.atleast_2d(points))).mean(axis=1))
-
-        def slopes(point: Floats) -> Floats:
-            steps = np.where(point > 1 - _DIFFERENCE, -_DIFFERENCE, _DIFFERENCE)
-            here, *others = losses(np.vstack([point, point + np.diag(steps)]))
-            return np.asarray((others - here) / steps)
-
-        first = np.clip((start - self.floors)[free] / ranges, 0, 1)
-        scale = float(np.abs(slopes(first)).max()) or 1.0
-        left = {
-            "type": "ineq",
-            "fun": lambda x: 1 - x @ ranges / spare,
-            "jac": lambda x: -ranges / spare,
-        }
-        steps = count(1)
-        point = minimize(
-            lambda x: losses(x)[0] / scale,
-            first,
-            jac=lambda x: slopes(x) / scale,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(free),
-            constraints=left,
-            callback=lambda x: stepped(1 - 0.85 ** next(steps)),
-            options={"maxiter": _MOST_STEPS, "ftol": 1e-6},
-        ).x
-        point = np.where(point < _NEGLIGIBLE, 0.0, np.minimum(point, 1))
-        return np.asarray(spend(point[None] / max(point @ ranges / spare, 1.0))[0])
-
-    def own_choices(self, gains: Gains, best: Floats) -> Floats:
-        """The allocation that each draw would choose by itself: (draw, programme).
-
-        Each programme's response is measured with the others at their `best`, and the responses
-        are taken to add up. The choice is then a linear programme.
-        """
-        levels = [
-            np.unique([*(floor + _LEVELS * size), own, np.clip(today, floor, floor + size)])
-            for floor, size, own, today in zip(
-                self.floors, self._ranges, best, self.today, strict=True
-            )
-        ]
-        owners = np.concatenate([np.full(len(x), i) for i, x in enumerate(levels)])
-        amounts, is_own = np.concatenate(levels), owners[:, None] == np.arange(len(best))
-        responses = gains(np.where(is_own, amounts[:, None], best))
-        above, spare = amounts - self.floors[owners], max(self.total - self.floors.sum(), 1.0)
+    def own_choices(self, budget: Budget, best: Floats) -> Floats:
+        """The allocation that each draw would choose, by its own planes: (draw, programme)."""
+        if not (self._planes and budget.ranges.any()):
+            return best[None]
+        segments, size = self._segments(budget), len(next(iter(self._planes.values())).averted)
         return np.array(
-            [self.floors + _mixed(x, above / spare, is_own) * above @ is_own for x in responses.T]
+            [self._under_planes(budget, segments, slice(i, i + 1))[0] for i in range(size)]
         )
 
+    def _segments(self, budget: Budget) -> tuple[Floats, Floats]:
+        """The money and the coverage of each straight piece of the curves: (piece, programme)."""
+        corners = budget.floors + _CORNERS[:, None] * budget.ranges
+        today = np.clip(budget.today, corners[0], corners[-1])
+        corners = np.sort(np.vstack([corners, today]), axis=0)
+        return np.diff(corners, axis=0), np.diff([self._coverage(x) for x in corners], axis=0)
 
-def _part(progress: Callable[[float], None], number: int, parts: int, done: float) -> None:
-    progress((number + done) / parts)
-
-
-def _mixed(responses: Floats, shares: Floats, is_own: Floats) -> Floats:
-    """The weights on each programme's levels, which sum to 1, that avert most within budget."""
-    worth = (responses - responses.min()) / (np.ptp(responses) or 1.0)
-    # Of equal choices, the cheapest.
-    found = linprog(1e-6 * shares - worth, [shares], [1], is_own.T, np.ones(is_own.shape[1]))
-    return np.asarray(found.x)
+    def _under_planes(
+        self, budget: Budget, segments: tuple[Floats, Floats], draws: slice
+    ) -> tuple[Floats, float]:
+        money, coverage = segments
+        slopes = np.array([x.slopes[:, draws].mean(axis=1) for x in self._planes.values()])
+        tried = np.array([[*x, y[draws].mean()] for x, y in self._tried.values()])
+        # What is averted is not quite concave, so a plane is raised to lie above all that is known.
+        heights = (tried[:, -1] - slopes @ (tried[:, :-1] - self._coverage(budget.floors)).T).max(
+            axis=1
+        )
+        distances = np.array([x.coverage - self._centre for x in self._planes.values()])
+        heights += _DOUBT * np.abs(slopes * distances).sum(axis=1)
+        gains = (slopes[:, None] * coverage).reshape(len(slopes), -1)
+        scale = float(np.abs(gains).sum(axis=1).max()) or 1.0
+        shares = money.ravel() / max(budget.total - budget.floors.sum(), 1e-300)
+        # The unknowns are how much of each piece is bought, and what that averts.
+        rows = np.block([[-gains / scale, np.ones((len(gains), 1))], [shares, 0]])
+        limits = [*((heights - heights.min()) / scale), 1]
+        # Of equal choices, the cheapest.
+        problem = [*(1e-6 * shares), -1], rows, limits
+        bounds = [(0, 1)] * len(shares) + [(None, None)]
+        # The pieces' sizes differ so widely that either method can fail, rarely.
+        solved = (linprog(*problem, bounds=bounds, method=x) for x in ("highs-ds", "highs-ipm"))
+        found = next(x for x in solved if x.success)
+        bought = found.x[:-1].clip(0, 1)
+        above = (money * bought.reshape(money.shape)).sum(axis=0) / max(shares @ bought, 1.0)
+        return np.minimum(budget.floors + above, budget.ceilings), heights.min() + scale * found.x[
+            -1
+        ]

@@ -1,7 +1,7 @@
 """Scenarios' accounts, priced, discounted and compared: the tables of `hivmod cost`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivmod.analysis.burden import burdens, present_values
+from hivmod.analysis.burden import burdens, present_values, years_lost_later
 from hivmod.analysis.impacts import quantiles
 from hivmod.arrays import Floats
 from hivmod.economics import decisions
-from hivmod.economics.accounts import Account, Line
-from hivmod.inputs.costs import UnitCost
+from hivmod.economics.accounts import Account
+from hivmod.inputs.costs import ART_YEAR
 from hivmod.inputs.health import Health
 from hivmod.inputs.settings import Setting
 from hivmod.models.outcomes import DALYS, LIFE_YEARS_LOST
@@ -33,8 +33,9 @@ class Appraisal:
     edges: list[float]
     end: float
     health: Health
-    prices: Mapping[UnitCost, Floats]
     posterior: pd.DataFrame
+    # What a DALY averted is worth, if that was given.
+    threshold: float | None = None
 
     @cached_property
     def weights(self) -> Floats:
@@ -46,25 +47,36 @@ class Appraisal:
         return (np.array(self.edges[1:]) <= self.end).astype(float)
 
     @cached_property
-    def _worth(self) -> Floats:
+    def worth(self) -> Floats:
         return present_values(self.edges, self.health.discount) * self.counted
 
-    def _spent(self, account: Account) -> Iterator[tuple[Line, Floats]]:
-        return ((x, n * self.prices[x.row]) for x, n in account.extra.items() if x.row)
+    def later_art_years(self, account: Account) -> Floats:
+        """A death averted earns years of life beyond the horizon. Where those people are on ART,
+        these years need it too. By draw, discounted."""
+        model, last = self.setting.served, int(self.counted.sum()) - 1
+        who, edges = model.everyone, np.array(self.edges)
+        treated = sum(x.amount[last] for line, x in account.extra.items() if line.item == ART_YEAR)
+        saved = self.counted @ account.averted["deaths", who, model.ages_of(who)]
+        on_art = np.clip(treated / np.where(saved == 0, np.inf, saved), 0, 1)
+        years_left = self.end - (edges[:-1] + edges[1:]) / 2
+        later = years_lost_later(model, self.health, who, account.averted.__getitem__, years_left)
+        return np.asarray(on_art * (self.worth @ later))
 
     def _totals(self, account: Account) -> dict[str, Floats]:
         model = self.setting.served
         who = model.everyone
         gained = burdens(model, self.health, who, account.averted.__getitem__)
-        spent = sum((cost for _, cost in self._spent(account)), 0 * gained[DALYS])
+        spent = sum((x.cost for x in account.extra.values()), 0 * gained[DALYS])
+        later = self.later_art_years(account) * account.art_price
         return {
-            "extra_cost": self._worth @ spent + 0.0,
-            "dalys_averted": self._worth @ gained[DALYS],
-            "life_years_gained": self._worth @ gained[LIFE_YEARS_LOST],
+            "extra_cost": self.worth @ spent + later + 0.0,
+            "dalys_averted": self.worth @ gained[DALYS],
+            "life_years_gained": self.worth @ gained[LIFE_YEARS_LOST],
             **{
                 f"{x}_averted": self.counted @ account.averted[x, who, model.ages_of(who)]
                 for x in ("infections", "deaths")
             },
+            "later_art_cost": later + 0.0,
         }
 
     @cached_property
@@ -91,9 +103,48 @@ class Appraisal:
             "reading": reading,
         }
 
-    def _interval(self, name: str, values: Floats) -> dict[str, Floats]:
+    def interval(self, name: str, values: Floats) -> dict[str, Floats]:
         _, low, high = quantiles(values, self.weights, self.setting.results.interval)
         return {f"{name}_low": low, f"{name}_high": high}
+
+    @cached_property
+    def _longer(self) -> list["Appraisal"]:
+        """To each later horizon."""
+        return [replace(self, end=x) for x in self.edges if x > self.end]
+
+    def _net_benefits(self, name: str) -> Floats:
+        """By draw, beside the comparator, whose own are 0."""
+        own = self.totals[name]
+        return np.asarray((self.threshold or 0.0) * own["dalys_averted"] - own["extra_cost"])
+
+    def _is_worth_it(self, name: str) -> bool:
+        return bool(self._net_benefits(name) @ self.weights > 0)
+
+    def _answer(self, name: str) -> dict[str, Any]:
+        """Whether it is worth doing by itself, at the threshold."""
+        benefits, is_worth_it = self._net_benefits(name), self._is_worth_it(name)
+        others = (x.end - 1 for x in self._longer if x._is_worth_it(name) != is_worth_it)
+        return {
+            "net_benefit": benefits @ self.weights,
+            "worth_it": is_worth_it,
+            "share_worth_it": (benefits > 0) @ self.weights,
+            "reversed_by": next(others, math.nan),
+        }
+
+    def later_choices(self) -> dict[str, tuple[str, int]]:
+        """By comparator: another option that is best over a longer horizon, and the first such."""
+        found: dict[str, tuple[str, int]] = {}
+        for names, *_ in self._decisions() if self.threshold is not None else ():
+            best = self._best(names)
+            for other in self._longer:
+                if not set(best) & set(later := other._best(names)):
+                    found[names[0]] = later[0], int(other.end) - 1
+                    break
+        return found
+
+    def _best(self, names: Sequence[str]) -> list[str]:
+        means = np.array([0, *(self._net_benefits(x) @ self.weights for x in names[1:])])
+        return [x for x, mean in zip(names, means, strict=True) if np.isclose(mean, means.max())]
 
     def summary(self) -> pd.DataFrame:
         rows = []
@@ -102,7 +153,8 @@ class Appraisal:
                 {"scenario": one.name, "comparator": one.comparator} | self._means(one.name)
             )
             for column, values in self.totals[one.name].items():
-                rows[-1] |= self._interval(column, values)
+                rows[-1] |= self.interval(column, values)
+            rows[-1] |= {} if self.threshold is None else self._answer(one.name)
         placed = self.frontier().drop(columns=["extra_cost", "dalys_averted"])
         table = pd.DataFrame(rows).merge(placed)
         first = ["scenario", "extra_cost", "dalys_averted", "cost_per_daly", "frontier"]
@@ -136,39 +188,19 @@ class Appraisal:
             frames.append(pd.DataFrame(columns).sort_values("extra_cost", kind="stable"))
         return pd.concat(frames, ignore_index=True)
 
-    def acceptability(self, asked: Sequence[float]) -> pd.DataFrame:
+    def acceptability(self) -> pd.DataFrame:
         ratios = self.frontier()["incremental_cost_per_daly"].to_numpy()
-        rows = []
+        asked = [] if self.threshold is None else [self.threshold]
+        thresholds, rows = np.union1d(decisions.thresholds(ratios), asked), []
         for names, costs, effects in self._decisions():
-            for threshold in np.union1d(decisions.thresholds(ratios), asked):
-                shares, best, value = decisions.choice(costs, effects, self.weights, threshold)
+            found = decisions.choices(costs, effects, self.weights, thresholds)
+            for threshold, (shares, is_best, value) in zip(thresholds, found, strict=True):
                 rows += [
-                    (names[0], threshold, name, share, name == names[best], value)
-                    for name, share in zip(names, shares, strict=True)
+                    (names[0], threshold, *own, value)
+                    for own in zip(names, shares, is_best, strict=True)
                 ]
         columns = ["comparator", "threshold", "scenario", "acceptability", "best", "evpi"]
         return pd.DataFrame(rows, columns=columns)
-
-    def items(self) -> pd.DataFrame:
-        """Each row of the costs table, by year. Nothing is discounted but `present_value`."""
-        frames, kept = [], self.counted > 0
-        for account in self.accounts:
-            for line, spent in self._spent(account):
-                assert line.row
-                columns = {
-                    "scenario": account.scenario.name,
-                    "item": line.item,
-                    "population": line.row.population,
-                    "only_for": line.row.scenario,
-                    "year": np.floor(self.edges[:-1]).astype(int),
-                    "extra_amount": account.extra[line] @ self.weights,
-                    "extra_cost": spent @ self.weights,
-                    **self._interval("extra_cost", spent),
-                    "present_value": self._worth * (spent @ self.weights),
-                    "illustrative": line.row.is_illustrative,
-                }
-                frames.append(pd.DataFrame(columns)[kept])
-        return pd.concat(frames, ignore_index=True)
 
     def sensitivity(self) -> pd.DataFrame:
         """The means at other horizons and discount rates."""

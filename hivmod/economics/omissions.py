@@ -1,51 +1,53 @@
 """What a costing leaves out."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from hivmod.arrays import Floats
 from hivmod.economics.accounts import Account, Files
+from hivmod.economics.spending import Funding
 from hivmod.findings import Finding, Text, phrase, warning
 from hivmod.inputs.combining import contains
 from hivmod.inputs.costs import PMTCT_MOTHER, Costs
 from hivmod.models.children import FOR_MOTHERS
-from hivmod.models.levers import ART_COVERAGE, ART_INITIATION, PREP, SELF_TESTS, TESTING
+from hivmod.models.levers import ART_COVERAGE, ART_INITIATION, FUNDING, PREP, SELF_TESTS, TESTING
 from hivmod.models.services.prep import PRODUCTS
 
 # The levers whose cost lies in what they change the use of.
 _PAID_BY_USE = {
     *(x.name for x in (ART_COVERAGE, ART_INITIATION, PREP, SELF_TESTS, TESTING)),
-    *("diagnosis_coverage", "circumcision", "suppressed_coverage"),
+    *("diagnosis_coverage", "circumcision", "suppressed_coverage", FUNDING.name),
 }
 # Each service's usual item, and another that could carry its cost.
-_SERVICES = {
+SERVICES = {
     **dict.fromkeys(("art_year", "test", "circumcision", PMTCT_MOTHER), ""),
     "kit": "self_test",
     **{f"{x}_prep_year": f"{x}_prep_start" for x in PRODUCTS},
 }
-_NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-6
 
 
 def left_out(accounts: Sequence[Account], counted: Floats) -> dict[str, bool]:
     """The items that have no cost, of those whose use some scenario changes; and whether each has
     one in some populations."""
-    priced = {line.item for line in accounts[0].extra if line.row}
+    priced = {line.item for line in accounts[0].extra if line.is_priced}
     return {
         line.item: line.item in priced
         for account in accounts
-        for line, amounts in account.extra.items()
-        if not line.row and np.abs(counted @ amounts).max() > _NEGLIGIBLE
+        for line, spent in account.extra.items()
+        if not line.is_priced and np.abs(counted @ spent.amount).max() > NEGLIGIBLE
     }
 
 
 def _unpriced(account: Account) -> list[str]:
     """The services whose use it changes, though neither of their items has a cost."""
-    free = {x.item: np.abs(n).max() for x, n in account.extra.items() if not x.row}
+    free = {x.item: np.abs(n.amount).max() for x, n in account.extra.items() if not x.is_priced}
     return [
         item
-        for item, other in _SERVICES.items()
-        if free.get(item, 0) > _NEGLIGIBLE and (not other or other in free)
+        for item, other in SERVICES.items()
+        if free.get(item, 0) > NEGLIGIBLE and (not other or other in free)
     ]
 
 
@@ -78,6 +80,18 @@ def omissions(accounts: Sequence[Account], costs: Costs, files: Files) -> Iterat
     both = [row for row in costs.rows if row.item in ("kit", "self_test") and row.cost]
     if len({row.item for row in both}) > 1:
         yield warning("kits-charged-twice")
+
+
+def other_prices(
+    accounts: Sequence[Account], fundings: Mapping[str, Sequence[Funding]]
+) -> Iterator[Finding]:
+    """Where a programme's unit cost is used in place of another in the table."""
+    for account in accounts:
+        own = {x.name: x.mean_unit_cost for x in fundings[account.scenario.name]}
+        for item, row, name in account.extra:
+            if row and name and not math.isclose(own[name], row.cost, rel_tol=0.01):
+                found = warning("two-prices", item=item, price=own[name], other=row.cost)
+                yield found.at(programme=name)
 
 
 def item_words(item: str, is_priced_for_some: bool) -> Text:

@@ -1,4 +1,4 @@
-"""From a programme's spending to its coverage, and on to a scenario's changes."""
+"""What a programme spends today, and the coverage that other amounts would buy."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,12 @@ from hivmod.engine.system import Series
 from hivmod.errors import InputError
 from hivmod.findings import Finding, warning
 from hivmod.inputs.money import money_name
-from hivmod.inputs.programmes import FACTOR, SHARE, Programme, Programmes, amount_beyond
+from hivmod.inputs.programmes import FACTOR, Programme, Programmes
 from hivmod.models.contract import Model
 from hivmod.models.levers import ART_COVERAGE
-from hivmod.reading.documents import Document
 
+# Of what today's coverage costs. The model's use of a service is no nearer than this to the truth.
+_SHORTFALL = 0.05
 # tanh is within 0.07% of 1 from here on.
 _SATURATED = 4.0
 
@@ -46,6 +47,17 @@ class Curve(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Use:
+    """The baseline's means, by programme."""
+
+    # Over the funded years.
+    eligible: Floats
+    units: Floats
+    # In the first of those years.
+    first_units: Floats
+
+
+@dataclass(frozen=True)
 class Funding:
     """A programme in one place. Its numbers are yearly means of the baseline while it is funded."""
 
@@ -60,12 +72,25 @@ class Funding:
         return self.programme.written.name
 
     @property
-    def _price(self) -> float:
-        return self.programme.written.unit_cost * self.eligible
+    def _units_today(self) -> float:
+        """Those paid for, for each person eligible."""
+        return self.curve.units(self.coverage_today)
+
+    @property
+    def unit_cost(self) -> float:
+        return self.programme.written.unit_cost or self.today / self.eligible / self._units_today
+
+    @property
+    def mean_unit_cost(self) -> float:
+        """Of the units delivered today."""
+        delivered = self.coverage_today * self.eligible
+        return self.today / delivered if delivered else self.unit_cost
 
     @property
     def today(self) -> float:
-        return self._price * self.curve.units(self.coverage_today)
+        if self.programme.spending is not None:
+            return self.programme.spending
+        return self.unit_cost * self.eligible * self._units_today
 
     @property
     def floor(self) -> float:
@@ -75,49 +100,36 @@ class Funding:
     @property
     def ceiling(self) -> float:
         """The user's, or where more would buy nothing."""
-        useful = max(self._price * self.curve.most_units, self.today, self.floor)
+        useful = max(self._spend_on(self.curve.most_units), self.today, self.floor)
         own = self.programme.written.ceiling
         return min(own.given(self.today), useful) if own else useful
 
+    def _spend_on(self, units: float) -> float:
+        """For today's units or more."""
+        return self.today + self.unit_cost * self.eligible * (units - self._units_today)
+
     def coverage(self, spend: float) -> float:
-        if spend == self.today:
+        """Less money loses today's units in proportion, and more buys units at the unit cost."""
+        if math.isclose(spend, self.today, rel_tol=1e-8, abs_tol=1e-6):
             return self.coverage_today
-        return self.curve.coverage(spend / self._price)
+        if spend < self.today:
+            return self.curve.coverage(self._units_today * spend / self.today)
+        more = (spend - self.today) / self.unit_cost / self.eligible
+        return self.curve.coverage(self._units_today + more)
 
     def unused(self, spend: float, progress: Sequence[Progress]) -> float:
         """The mean spending on a coverage that the draws do not reach."""
-        gaps = [x.aim - x.reached for x in progress if x.goal == self.programme.change.goal]
-        if not gaps or spend <= self.today:
+        own = self.programme.change
+        gaps = [x.aim - x.reached for x in progress if x.goal[:2] == (own.lever.name, own.who)]
+        paid_for = self.coverage(spend)
+        reached = paid_for - float(np.maximum(np.hstack(gaps), 0).mean()) if gaps else paid_for
+        if reached >= paid_for:
             return 0.0
-        reached = self.coverage(spend) - float(np.maximum(np.hstack(gaps), 0).mean())
-        is_less = self.coverage_today < reached < self.coverage(spend)
-        useful = self._price * self.curve.units(reached) if is_less else spend
-        return spend - (useful if reached > self.coverage_today else self.today)
-
-    def changes(self, spend: float, with_idle: bool) -> list[Document]:
-        """With changes that do nothing, every allocation runs on the same compiled equations."""
-        now, then, service = self.coverage(spend), self.coverage_today, self.programme.service
-        if (effect := self.programme.effect) is not None:
-            factor = (1 + now * (effect - 1)) / (1 + then * (effect - 1))
-        else:
-            factor = now / then if then else 1.0
-        if service.beyond == FACTOR:
-            amounts = [{"factor": factor}] * (factor != 1)
-            amounts = amounts or [{"factor": math.nextafter(1, 2)}] * with_idle
-        else:
-            more = max(now - then, 0.0) * (1 if service.beyond == SHARE else self.eligible)
-            # ART is held where its own money puts it, or testing would raise it for nothing.
-            is_held = self.programme.change.lever is ART_COVERAGE and factor >= 1
-            amounts = [amount_beyond(service, more)] * bool(more or is_held or with_idle)
-            amounts += [{"factor": factor}] * (factor < 1)
-        return [self.programme.keys | amount for amount in amounts]
-
-
-def changes_for(fundings: Sequence[Funding], spend: Floats, with_idle: bool) -> list[Document]:
-    pairs = list(zip(fundings, spend.tolist(), strict=True))
-    if all(amount == x.today for x, amount in pairs):
-        return []
-    return [change for x, amount in pairs for change in x.changes(amount, with_idle)]
+        units = self.curve.units(max(reached, 0.0))
+        is_less = units < self._units_today
+        return spend - (
+            self.today * units / self._units_today if is_less else self._spend_on(units)
+        )
 
 
 def series_for(model: Model, programme: Programme) -> dict[str, Series]:
@@ -128,23 +140,30 @@ def series_for(model: Model, programme: Programme) -> dict[str, Series]:
     return {role: Series(quantity, cells) for role, quantity in parts.items() if quantity}
 
 
-def fundings_of(
-    programmes: Programmes, batches: Sequence[Replay], weights: Floats
-) -> tuple[list[Funding], list[Finding]]:
-    """Each programme beside the baseline's mean; and warnings."""
+def use_today(programmes: Programmes, batches: Sequence[Replay], weights: Floats) -> Use:
     replayer, first, stop = batches[0].replayer, programmes.head.start, programmes.end + 1
-    times = [first, *np.arange(first + 0.5, stop), stop]
-    means = np.concatenate([x.read((), times) for x in batches], axis=2) @ weights
-    found, warnings = [], []
+    times = np.arange(2 * first, 2 * stop + 1) / 2
+    means = np.concatenate([x.read((), times.tolist()) for x in batches], axis=2) @ weights
+    found = []
     for one in programmes.members:
-        series, written = series_for(replayer.setting.served, one), one.written
+        series = series_for(replayer.setting.served, one)
         values = {role: means[:, replayer.series.index(x)] for role, x in series.items()}
-        eligible = float((values["eligible"] - values.get("less", 0.0))[1:-1].mean())
+        eligible = (values["eligible"] - values.get("less", 0.0))[1::2]
+        units = eligible * (one.written.reached_today or 0.0)
+        if "delivered" in values:
+            units = np.diff(values["delivered"][::2])
+        found.append((eligible.mean(), units.mean(), units[0]))
+    return Use(*np.array(found).T)
+
+
+def fundings_of(programmes: Programmes, use: Use) -> tuple[list[Funding], list[Finding]]:
+    """Each programme beside the baseline; and warnings."""
+    found, warnings = [], []
+    for i, one in enumerate(programmes.members):
+        written, eligible = one.written, float(use.eligible[i])
         if eligible < 1:
             raise InputError(f"{one.where}: nobody is eligible for it.")
-        today = written.reached_today or 0.0
-        if "delivered" in values:
-            today = float(np.ptp(values["delivered"])) / (stop - first) / eligible
+        today = float(use.units[i]) / eligible
         curve = Curve(
             today if written.linear_until is None else written.linear_until, written.saturation
         )
@@ -153,15 +172,33 @@ def fundings_of(
             warnings.append(
                 warning("programme-saturated", coverage=today).at(programme=written.name)
             )
+        _check_spending(one, min(use.units[i], use.first_units[i]), today)
         keeps = programmes.head.keep_on_art and one.change.lever is ART_COVERAGE
-        found.append(_checked(Funding(one, eligible, today, curve, keeps)))
+        found.append(Funding(one, eligible, today, curve, keeps))
     return found, warnings
 
 
-def _checked(funding: Funding) -> Funding:
+def _check_spending(one: Programme, units: float, coverage: float) -> None:
+    lever, price = one.change.lever.name, one.written.unit_cost
+    if one.service.beyond == FACTOR and one.effect is None and not coverage:
+        raise InputError(f"{one.where}: the baseline has no {lever} to scale.")
+    if one.spending and not coverage:
+        advice = "Give reached_today" if one.effect is not None else "Add it to results.baseline"
+        raise InputError(
+            f"{one.where}: it spends {money_name(one.spending)} today, but reaches nobody in the "
+            f"baseline. {advice}, or give a unit_cost and no spending."
+        )
+    if one.spending is not None and price and one.spending < (1 - _SHORTFALL) * price * units:
+        raise InputError(
+            f"{one.where}: its spending, {money_name(one.spending)}, cannot buy today's coverage. "
+            f"The baseline's {units:,.0f} units a year at {price:g} each cost "
+            f"{money_name(price * units)}. Correct one, or leave out unit_cost."
+        )
+
+
+def require_limits(funding: Funding) -> None:
+    """That its floor and ceiling make sense."""
     one, floor = funding.programme, funding.programme.written.floor
-    if one.service.beyond == FACTOR and one.effect is None and not funding.coverage_today:
-        raise InputError(f"{one.where}: the baseline has no {one.change.lever.name} to scale.")
     if not funding.today and any(x and x.is_share for x in (floor, one.written.ceiling)):
         raise InputError(f"{one.where}: nothing is spent on it today, so give an amount, not a %.")
     if floor and floor.given(funding.today) < funding.floor:
@@ -174,4 +211,3 @@ def _checked(funding: Funding) -> Funding:
         raise InputError(
             f"{one.where}: its ceiling is below its floor, {money_name(funding.floor)}{why}."
         )
-    return funding

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 class Program:
     def __init__(self, build: Build, era: Era, occupied: set[Hashable]) -> None:
-        self._build, self._era, self._occupied = build, era, occupied
+        self._build, self._era, self.occupied = build, era, occupied
         self._rows_of: dict[Program, Ints] = {}
 
         def layout(x: Recording) -> tuple[dict[int, str], Any]:
@@ -42,7 +42,7 @@ class Program:
 
     @cached_property
     def _recording(self) -> Recording:
-        return Recording(self._build, self._era, self._occupied)
+        return Recording(self._build, self._era, self.occupied)
 
     def linked(
         self, purpose: str, make: Callable[[Recording], tuple[dict[int, str], T]]
@@ -70,6 +70,6 @@ class Program:
     def _description(self) -> str:
         build = self._build
         series = [(quantity, sorted(cells)) for quantity, cells in build.series]
-        occupied = [i for i, key in enumerate(build.system.compartments) if key in self._occupied]
+        occupied = [i for i, key in enumerate(build.system.compartments) if key in self.occupied]
         parts = build.identity, list(build.parameter_names), build.precision, build.with_dials
         return repr((*parts, series, sorted(self._era.started), self._era.wiring, occupied))

@@ -86,6 +86,18 @@ class Batch:
         return sizes
 
 
+@dataclass(frozen=True)
+class Branching:
+    """A batch's compartments in a year, so that a later run need not replay the past."""
+
+    year: int
+    # (occupied compartment, draw)
+    states: Floats
+    # Positions among the system's compartments: of those, and of those that their era began with.
+    rows: Ints
+    entered: Ints
+
+
 class Stretch(NamedTuple):
     """One march within an era, with the state before each of its actions and stages."""
 
@@ -173,26 +185,35 @@ class Solver:
         blocks[...] = padded.reshape(-1, build.width, count).transpose(0, 2, 1)
         return Batch(size, self._first_year, onsets, seeding_ends, blocks)
 
-    def resumed(self, fresh: Batch, year: int, sizes: Floats) -> Batch | None:
-        """A batch that has not yet moved, at the compartments that it once had in that year, as
-        `Batch.sizes` gave them. Its running totals are 0.
+    def branching(self, batch: Batch) -> Branching:
+        """The batch must be at the start of a year, after its first."""
+        assert batch.program
+        sizes = batch.compartments()
+        rows, entered = self._positions(sizes), self._positions(batch.program.occupied)
+        return Branching(int(batch.time), np.array(list(sizes.values())), rows, np.sort(entered))
 
-        Its first block is run again, which lays the states out; None if that gives other values.
-        """
-        first = replace(
-            fresh, size=min(fresh.size, self._build.width), parameters=fresh.parameters[:1]
-        )
-        self.advance(first, [year])
-        own = first.sizes
-        # Kernels that read other series may round otherwise.
-        if sizes.shape != (len(fresh.parameters), *own.shape[1:]) or not np.allclose(
-            sizes[:1], own, rtol=1e-10, atol=1e-10
-        ):
+    def _positions(self, keys: Collection[Hashable]) -> Ints:
+        positions = {key: i for i, key in enumerate(self._build.system.compartments)}
+        return np.array([positions[key] for key in keys], np.int64)
+
+    def resumed(self, fresh: Batch, kept: Branching) -> Batch | None:
+        """A batch that has not yet moved, at the compartments that it once had. Its running totals
+        are 0. No earlier era is compiled for it. None if the states are laid out otherwise."""
+        system, width = self._build.system, self._build.width
+        started = frozenset(name for name, date in fresh.onsets.items() if date < kept.year)
+        era = Era(started - system.stepping_onsets, None)
+        if era not in self._programs:
+            occupied = {system.compartments[i] for i in kept.entered.tolist()}
+            self._programs[era] = Program(self._build, era, occupied)
+        program, blocks = self._programs[era], len(fresh.parameters)
+        rows = self._positions(program.keys[: program.compartment_count])
+        if kept.states.shape[1] != fresh.size or not np.array_equal(rows, kept.rows):
             return None
-        states = loop.aligned((len(sizes), *first.states.shape[1:]), self._dtype)
+        states = loop.aligned((blocks, len(program.keys), width), self._dtype)
         states.fill(0)
-        states[:, : sizes.shape[1]] = sizes
-        return replace(fresh, time=first.time, program=first.program, states=states)
+        lanes = np.minimum(np.arange(blocks * width), fresh.size - 1)
+        states[:, : len(rows)] = kept.states[:, lanes].reshape(-1, blocks, width).transpose(1, 0, 2)
+        return replace(fresh, time=kept.year, program=program, states=states)
 
     def advance(
         self,

@@ -7,6 +7,8 @@ import hivmod.targets
 
 SETTINGS = Path(hivmod.settings.__path__[0])
 TARGETS = Path(hivmod.targets.__path__[0])
+# In place of a file of costs or of programmes, it names the bundled one.
+ILLUSTRATIVE = "illustrative"
 TEMPLATES = SETTINGS / "templates"
 # A template that `init` fills from a Spectrum file, and no setting in itself.
 COUNTRY = "country"

@@ -20,7 +20,7 @@ from hivmod.inputs.settings import Setting
 from hivmod.language import date_text
 from hivmod.models.children import CHILDREN, FOR_MOTHERS
 from hivmod.models.contract import Model
-from hivmod.models.levers import PARTNERSHIPS, PREP, Lever, Reach, Site
+from hivmod.models.levers import FUNDING, PARTNERSHIPS, PREP, Lever, Reach, Site
 from hivmod.models.registry import models_with
 from hivmod.models.services.prep import ORAL
 from hivmod.models.wiring import Wiring
@@ -70,7 +70,9 @@ class ChangeReader:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
 
-    def read(self, document: Document, where: str) -> tuple[Change | None, list[Finding]]:
+    def read(
+        self, document: Document, where: str, lever: Lever | None = None
+    ) -> tuple[Change | None, list[Finding]]:
         """The change, and warnings of where it may not do what was meant.
 
         There is none if its lever or its population is optional, as in "testing?" and
@@ -79,7 +81,7 @@ class ChangeReader:
         documents = rows_of(document, where)
         written, *_ = rows = written_rows(documents, where)
         try:
-            lever = self._lever(written.lever)
+            lever = lever or self._lever(written.lever)
             if lever is None or not _populations(self._setting, written.population):
                 return None, []
             change = Change(
@@ -129,7 +131,8 @@ class ChangeReader:
 
     def _reached(self, change: Change) -> set[frozenset[str]]:
         # A goal has no sites, and a factor may scale a total that another change gives.
-        if change.goal or change.lever is PREP or (change.lever.starts_mechanism and not change.to):
+        has_none = change.goal or change.lever in (PREP, FUNDING)
+        if has_none or (change.lever.starts_mechanism and not change.to):
             return {change.groups}
         wiring = wiring_for([change])
         model = (
@@ -216,7 +219,7 @@ class ChangeReader:
         if own := meant(text, levers):
             return levers[own]
         if not (others := models_with(key(text))):
-            raise ValueError(unknown("lever", text, levers))
+            raise ValueError(unknown("lever", text, [*levers, FUNDING.name]))
         if written.endswith("?"):
             return None
         raise ValueError(

@@ -57,10 +57,10 @@ def with_references(
     changes: Sequence[Change], comparator: tuple[Change, ...]
 ) -> tuple[Change, ...]:
     """A goal starts from the comparator's coverage; but from the baseline's if the scenario
-    repeats the comparator's goal, which would else apply twice."""
+    repeats the comparator's goal, which would else apply twice, or if money sets it."""
     repeated = {x.lever for x in comparator if x.goal and x in changes}
     return tuple(
-        replace(x, reference=comparator) if x.goal and x.lever not in repeated else x
+        replace(x, reference=comparator) if x.goal and not (x.lever in repeated or x.counts) else x
         for x in changes
     )
 

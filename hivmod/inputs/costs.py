@@ -19,14 +19,15 @@ from hivmod.reading.prices import Amounts
 from hivmod.reading.tables import Row, read_table
 from hivmod.reading.vocabulary import key
 
-ILLUSTRATIVE = "illustrative"
 BUNDLED = bundled.SETTINGS / "methods" / "illustrative-costs.csv"
 # What only one scenario pays for, while its changes last.
 PERSON_YEAR, PROGRAMME_YEAR = OWN_ITEMS = ("person_year", "programme_year")
-PMTCT_MOTHER = "pmtct_mother"
+ART_YEAR, PMTCT_MOTHER = "art_year", "pmtct_mother"
+# Not in any table: the ART, after the horizon, of those whom a scenario keeps alive.
+LATER_ART = "later_art_year"
 # Each item, and the indicators that count it.
 ITEMS: dict[str, tuple[str, ...]] = {
-    "art_year": ("art_years",),
+    ART_YEAR: ("art_years",),
     "art_start": ("art_starts",),
     "test": ("tests_done",),
     "self_test": ("self_tests",),
@@ -96,7 +97,7 @@ def read_costs(reference: str | Path, setting: Setting, scenarios: Collection[st
 
     `scenarios` are the names in use: a cell such as NA is blank, unless it is one of them.
     """
-    is_bundled = reference == ILLUSTRATIVE
+    is_bundled = reference == bundled.ILLUSTRATIVE
     file = InputFile.read(BUNDLED if is_bundled else reference)
     others = [x for x in COLUMNS if x not in ("item", "cost")]
     table = read_table(
@@ -148,7 +149,7 @@ def _unit_cost(row: Row, setting: Setting, amounts: Amounts, scenario: str) -> U
         raise row.error("cost", f"{cost:g} is not between low and high, {low:g} and {high:g}.")
     if low < high and cost in (low, high):
         row.warn("cost-at-range-end", mean=(low + 4 * cost + high) / 6)
-    is_illustrative = key(row.text("source")).startswith(ILLUSTRATIVE)
+    is_illustrative = key(row.text("source")).startswith(bundled.ILLUSTRATIVE)
     return UnitCost(
         item,
         key(population),

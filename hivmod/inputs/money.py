@@ -34,13 +34,18 @@ def money(written: Any) -> Money:
     return Money(number, "%" in text)
 
 
+def amount(written: Any) -> float:
+    """As `money`, but never a share."""
+    if (found := money(written)).is_share:
+        raise ValueError(f"{written} is not an amount of money")
+    return found.number
+
+
 def amount_of(written: Any, flag: str) -> float:
     try:
-        if (found := money(written)).is_share:
-            raise ValueError(f"{written} is not an amount of money")
+        return amount(written)
     except ValueError as reason:
         raise InputError(f"{flag}: {reason}.") from None
-    return found.number
 
 
 def money_words(amount: float, figures: int = 3, currency: str = "") -> Phrase:

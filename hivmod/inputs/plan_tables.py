@@ -58,7 +58,7 @@ def _plan(change: Document, name: str, part: str | None, file: Path, origin: str
         raise InputError(f"{origin}: {twice[0]} is also a column of {table.name}; keep one.")
     # Only a share or a factor is likely to have three decimals.
     is_count = name in LEVELS and (
-        part is not None or key(str(change.get("lever"))) == "self_tests"
+        part is not None or key(str(change.get("lever"))) in ("self_tests", "funding")
     )
     is_count &= part not in ("per_person", "programme")
     plans: dict[tuple[str, ...], dict[float, Any]] = {}

@@ -1,7 +1,7 @@
 """A file of programmes, among which a budget is to be shared."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -10,20 +10,21 @@ from pydantic import BeforeValidator, Field
 
 from hivmod.errors import InputError
 from hivmod.findings import Finding, warning
-from hivmod.inputs import bundled
 from hivmod.inputs.change_schema import proportion
 from hivmod.inputs.changes import ChangeReader
-from hivmod.inputs.costs import ILLUSTRATIVE
-from hivmod.inputs.money import Money, money
+from hivmod.inputs.combining import overruled_by_baseline
+from hivmod.inputs.funders import ProgrammesFile, programmes_file, shares_of
+from hivmod.inputs.money import Money, amount, money
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import Setting
-from hivmod.models.children import ANTENATAL_TESTING, CHILDREN, MOTHERS_WITH_HIV, PMTCT
+from hivmod.models.children import ANTENATAL_TESTING, MOTHERS_WITH_HIV, PMTCT
 from hivmod.models.data import Amount, Positive, Section, Share
 from hivmod.models.levers import ART_COVERAGE, DIAGNOSIS_COVERAGE, PREP, SELF_TESTS, TESTING, Lever
+from hivmod.models.outcomes import has_burden
 from hivmod.models.services.prep import ORAL
-from hivmod.reading.documents import Document, read_document, validated
+from hivmod.reading.documents import Document, validated
+from hivmod.reading.vocabulary import key
 
-BUNDLED = bundled.TEMPLATES / "programmes.toml"
 _MOST_PROGRAMMES = 30
 # The keys that go into its changes as they are.
 _AS_IN_A_CHANGE = {
@@ -38,6 +39,7 @@ _AS_IN_A_CHANGE = {
 
 _Year = Annotated[int, Field(strict=True)]
 _Money = Annotated[Money, BeforeValidator(money)]
+_Spent = Annotated[float, BeforeValidator(amount)]
 _Coverage = Annotated[Amount, BeforeValidator(proportion)]
 _Share = Annotated[Share, BeforeValidator(proportion)]
 
@@ -76,7 +78,9 @@ class Written(Section):
     partnership: Any = None
     product: Any = None
     effectiveness: Any = None
-    unit_cost: Positive
+    unit_cost: Positive | None = None
+    spending: _Spent | None = None
+    funders: dict[str, _Money] = Field(default_factory=dict)
     saturation: Annotated[_Coverage, Field(gt=0)]
     linear_until: _Coverage | None = None
     floor: _Money | None = None
@@ -104,10 +108,12 @@ class _File(Section):
 class Programme:
     written: Written
     service: Service
-    # Its changes' keys, but for how much; and one such change, as read.
-    keys: Document
+    # A change that it could bring, as read. Only its amount and dates vary.
     change: Change
     where: str
+    # Each funder's share; and what they spend today, if the file says.
+    funders: Mapping[str, float]
+    spending: float | None
 
     @property
     def effect(self) -> float | None:
@@ -124,13 +130,26 @@ class Programmes:
     end: int
     horizon: int
     warnings: Sequence[Finding]
+    files: Sequence[Path]
+
+    @property
+    def funders(self) -> list[str]:
+        return list(dict.fromkeys(name for x in self.members for name in x.funders))
 
 
 def read_programmes(reference: str | Path, setting: Setting) -> Programmes:
     """A path, or `illustrative` for the bundled example."""
-    path = str(BUNDLED if reference == ILLUSTRATIVE else reference)
-    document = read_document(path, f"An example of programmes is in {BUNDLED}")
+    return programmes_in(programmes_file(reference), setting)
+
+
+def programmes_in(file: ProgrammesFile, setting: Setting) -> Programmes:
+    document, path = file.document, str(file.files[0])
     head = validated(_File, document, path)
+    if not (setting.results.counts and has_burden(setting.served)):
+        raise InputError(
+            f"{setting.title}: no budget fits it. That needs a transmission model whose "
+            "population's size is not arbitrary."
+        )
     horizon = setting.years[-1] if head.horizon is None else head.horizon
     end = horizon if head.end is None else head.end
     if not setting.years[0] <= head.start <= end <= horizon <= setting.years[-1]:
@@ -138,7 +157,12 @@ def read_programmes(reference: str | Path, setting: Setting) -> Programmes:
             f"{path}: start, end and horizon ({head.start}, {end} and {horizon}) must come in that "
             f"order, within the simulated years, {setting.years[0]} to {setting.years[-1]}."
         )
-    reader, members, problems, warnings = ChangeReader(setting), [], list[str](), list[Finding]()
+    reader, members, problems, warnings = (
+        ChangeReader(setting),
+        [],
+        list[str](),
+        list(file.warnings),
+    )
     dates = {"start": head.start} | ({"end": end + 1} if end < setting.years[-1] else {})
     for number, one in enumerate(head.programme, 1):
         where = f"{path}: programme[{number}]"
@@ -154,9 +178,27 @@ def read_programmes(reference: str | Path, setting: Setting) -> Programmes:
         raise InputError(*problems)
     if not members:
         raise InputError(f"{path}: this model has none of these programmes' levers.")
-    if not any(x.change.lever is ART_COVERAGE and x.change.groups != {CHILDREN} for x in members):
-        warnings.append(warning("art-outside-budget"))
-    return Programmes(document, head, members, end, horizon, warnings)
+    members = _spelt_alike(members)
+    return Programmes(document, head, members, end, horizon, warnings, file.files)
+
+
+def _spelt_alike(members: Sequence[Programme]) -> list[Programme]:
+    """Global Fund and global_fund are one funder, under the name that comes first."""
+    names = {key(name): name for x in reversed(members) for name in x.funders}
+    return [replace(x, funders={names[key(n)]: y for n, y in x.funders.items()}) for x in members]
+
+
+def budget_warnings(
+    programmes: Programmes, setting: Setting, baseline: Sequence[Change]
+) -> Iterator[Finding]:
+    """Of the ART that no programme pays for, and of a baseline that makes programmes idle."""
+    model, changes = setting.served, [x.change for x in programmes.members]
+    paid = {cell for x in changes if x.lever is ART_COVERAGE for cell in model.cells_of(x.who)}
+    if not paid:
+        yield warning("art-outside-budget")
+    elif unpaid := model.cells(model.everyone, model.ages_of(model.everyone)) - paid:
+        yield warning("art-partly-outside-budget", groups=sorted({x.group for x in unpaid}))
+    yield from overruled_by_baseline(changes, baseline)
 
 
 def _programme(
@@ -169,21 +211,36 @@ def _programme(
     if lever is ANTENATAL_TESTING:
         raise InputError(f"{where}: money buys PMTCT for mothers, so use the lever pmtct.")
     service = _counted(lever) or Service(stock, "", "", FACTOR)
-    change, said = reader.read(keys | amount_beyond(service, 0.5), where)
+    change, said = reader.read(keys | _amount_beyond(service, 0.5), where)
     if not change:
         return None, [warning("programme-left-out")]
     if problem := _problem(setting, written, change, service):
         raise InputError(f"{where}: {problem}")
-    keys |= {"lever": lever.name} | ({"product": change.product} if change.product else {})
-    service = service._replace(delivered=service.delivered.format(product=change.product))
-    return Programme(written, service, keys, change, where), said
+    try:
+        shares, spending = shares_of(written.funders, written.spending)
+    except ValueError as reason:
+        raise InputError(f"{where}: {reason}") from None
+    if written.unit_cost is None and not spending:
+        raise InputError(f"{where}: give its unit_cost, or its spending today.")
+    delivered = service.delivered.format(product=change.product)
+    if lever is SELF_TESTS and (
+        lever.name in setting.model.levers_in_use or setting.source.baseline
+    ):
+        delivered = "kits"
+    service = service._replace(delivered=delivered)
+    return Programme(written, service, change, where, shares, spending), said
 
 
 def _counted(lever: Lever) -> Service | None:
     return _PMTCT if lever is PMTCT else SERVICES.get(lever.name)
 
 
-def amount_beyond(service: Service, number: float) -> Document:
+def is_counted(lever: Lever) -> bool:
+    """Whether the model counts the units that money for this lever buys."""
+    return _counted(lever) is not None
+
+
+def _amount_beyond(service: Service, number: float) -> Document:
     if service.beyond == FACTOR:
         return {"factor": number}
     return {"add": number if service.beyond == SHARE else {service.beyond: number}}

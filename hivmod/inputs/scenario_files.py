@@ -8,8 +8,10 @@ from typing import Any
 from hivmod.errors import InputError, unknown
 from hivmod.findings import Finding, warning
 from hivmod.inputs import bundled
+from hivmod.inputs.funders import ProgrammesFile, programmes_file
 from hivmod.inputs.plan_tables import MOST_CHANGES, expanded
 from hivmod.inputs.sweeps import Variable, bound, with_plain_names
+from hivmod.models.levers import FUNDING
 from hivmod.reading.documents import Document, read_document
 from hivmod.reading.vocabulary import key
 
@@ -29,6 +31,8 @@ class ScenarioFile:
     # Every file that went into it, its own first.
     origins: tuple[Path, ...] = ()
     warnings: tuple[Finding, ...] = ()
+    # What the lever `funding` rests on. The document has a copy.
+    programmes: ProgrammesFile | None = None
 
     @property
     def content(self) -> Document:
@@ -61,7 +65,10 @@ def read_baseline(reference: str, model: str) -> ScenarioFile:
 
 def _whole(path: Path, model: str) -> ScenarioFile:
     document = with_plain_names(_flattened(path, model, (), read := _Read()))
-    return ScenarioFile(path.stem, str(path), document, tuple(read.files), tuple(read.warnings))
+    if programmes := read.programmes:
+        document["programmes"] = programmes.document
+    files, warnings = tuple(read.files), tuple(read.warnings)
+    return ScenarioFile(path.stem, str(path), document, files, warnings, programmes)
 
 
 @dataclass
@@ -69,6 +76,7 @@ class _Read:
     files: list[Path] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     scenarios: int = 0
+    programmes: ProgrammesFile | None = None
 
 
 def _find(reference: str, model: str, beside: Path) -> Path:
@@ -138,7 +146,31 @@ def _read(path: Path, within: tuple[Path, ...], read: _Read) -> Document:
     if isinstance(health := document.get("results", {}).get("health"), str):
         read.files.append(beside := path.parent / health.replace("\\", "/"))
         document["results"]["health"] = read_document(beside)
+    for part in (document, *filter(is_funding, own)):
+        if "programmes" in part:
+            _take_programmes(part.pop("programmes"), path, read)
     return document
+
+
+def is_funding(change: Document) -> bool:
+    return key(str(change.get("lever"))) == FUNDING.name
+
+
+def _take_programmes(written: Any, path: Path, read: _Read) -> None:
+    """A file's name, or its content. All of a scenario's funding rests on one."""
+    if isinstance(written, dict):
+        found = ProgrammesFile(written, (path,))
+    else:
+        found = programmes_file(str(written).replace("\\", "/"), path.parent)
+    if read.programmes is None:
+        read.programmes = found
+        read.files += found.files
+        read.warnings += found.warnings
+    elif read.programmes.document != found.document:
+        raise InputError(
+            f"{path}: a scenario can use one file of programmes, but this one has those of "
+            f"{read.programmes.files[0]} and of {found.files[0]}."
+        )
 
 
 def _laid_over(included: Document, own: Document) -> Document:

@@ -25,9 +25,11 @@ from hivmod.inputs.combining import (
     without_baseline,
     without_idle_options,
 )
+from hivmod.inputs.funding import read_funding, require_one_source
 from hivmod.inputs.health import Health, health_of
 from hivmod.inputs.mothers_and_children import antenatal_warnings
-from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, read_scenario
+from hivmod.inputs.programmes import Programmes, programmes_in
+from hivmod.inputs.scenario_files import BASELINE, ScenarioFile, is_funding, read_scenario
 from hivmod.inputs.scenario_results import Asked, outcomes_of, periods_of, with_outcomes
 from hivmod.inputs.schedule import Change
 from hivmod.inputs.settings import FlawedSettingError, Setting, load_setting
@@ -52,6 +54,7 @@ class _File(Section):
     title: str = ""
     # Already folded in; named here so that a misspelling gets a suggestion.
     include: None = None
+    programmes: Document | None = None
     comparator: _Comparator | None = None
     sweep: dict[
         str, Annotated[tuple[Real | str | date, ...], BeforeValidator(listed), Field(min_length=1)]
@@ -79,6 +82,8 @@ class Scenario:
     comparator_title: str = ""
     # Of where it may not do what was meant.
     warnings: tuple[Finding, ...] = ()
+    # What its changes to `funding` rest on.
+    programmes: Programmes | None = None
 
     @property
     def variant(self) -> str:
@@ -107,6 +112,11 @@ def baseline_of(setting: Setting) -> Baseline:
     if (file := setting.source.baseline) is None:
         return Baseline()
     if setting.source.digest not in _baselines:
+        if file.programmes:
+            raise InputError(
+                f"{file.path}: is the baseline, from which today's spending is worked out, so it "
+                "cannot use funding. Give the cut in each service instead."
+            )
         one, *others = _variants(setting, ChangeReader(setting), file, ())
         if others or "comparator" in file.document:
             raise InputError(
@@ -189,12 +199,24 @@ def _variants(
                 f'{file.path}: sweep.{name}: nothing uses it; write "${name}" in a change.'
             )
     varied = [name for name, values in sweep.items() if len(values) > 1]
+    programmes = _programmes(setting, file, written)
     scenarios = []
     for combination in itertools.product(*sweep.values()):
         values = dict(zip(sweep, combination, strict=True))
         shown = {name: _shown(values[name]) for name in varied}
-        scenarios.append(_scenario(setting, reader, file, written, values, shown, baseline))
+        scenarios.append(
+            _scenario(setting, reader, file, written, values, shown, baseline, programmes)
+        )
     return scenarios
+
+
+def _programmes(setting: Setting, file: ScenarioFile, written: _File) -> Programmes | None:
+    if not file.programmes:
+        return None
+    changes = [*written.change, *(written.comparator.change if written.comparator else ())]
+    if not any(map(is_funding, changes)):
+        raise InputError(f"{file.path}: programmes: no change has the lever funding.")
+    return programmes_in(file.programmes, setting)
 
 
 def _shown(value: Any) -> str:
@@ -212,6 +234,7 @@ def _scenario(
     values: dict[str, Any],
     shown: dict[str, str],
     baseline: Sequence[Change],
+    programmes: Programmes | None,
 ) -> Scenario:
     problems: list[str] = []
     warnings: list[Finding] = []
@@ -222,7 +245,10 @@ def _scenario(
             where = str(document.get("origin", file.path))
             rest = {name: value for name, value in document.items() if name != "origin"}
             try:
-                change, said = reader.read(_filled(rest, values, where), where)
+                if is_funding(rest := _filled(rest, values, where)):
+                    change, said = read_funding(reader, rest, where, programmes)
+                else:
+                    change, said = reader.read(rest, where)
                 if change:
                     changes.append(change)
                     place = {"change": len(changes), "lever": change.lever.name, **whose}
@@ -241,6 +267,7 @@ def _scenario(
     warnings += filter(None, dates)
     try:
         require_something_to_scale(setting, changes, baseline)
+        require_one_source(changes)
         as_written = [*changes, *other]
         periods = periods_of(setting, results, as_written)
         changes, other = (without_baseline(x, baseline) for x in (changes, other))
@@ -278,6 +305,7 @@ def _scenario(
         health=health,
         names_populations=results.populations is not None,
         warnings=tuple(warnings),
+        programmes=programmes,
     )
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from hivmod.engine.system import WIRED
 from hivmod.models.children import PREGNANT
 from hivmod.models.levers import PREP, SUSCEPTIBILITY, Lever, Reach, Site
 from hivmod.models.services.prep import TRAITS, Estimate
-from hivmod.models.wiring import PLAIN, Goal, Total, Who, Wiring
+from hivmod.models.wiring import PLAIN, Goal, Outreach, Total, Who, Wiring
+
+if TYPE_CHECKING:
+    from hivmod.inputs.funding import Funds
 
 
 class Plan(NamedTuple):
@@ -66,11 +69,20 @@ class Change:
     is_muted: bool = False
     # Whether it belongs to `results.baseline`, on which a scenario's own changes are laid.
     in_baseline: bool = False
+    # For the lever `funding`: whose money it changes.
+    funds: Funds | None = None
+    # For a goal that money buys: it holds the number covered. What it adds is a share of those
+    # who are not covered, so that it never asks for more than everyone.
+    counts: bool = False
+    # For a factor that a programme brings. It acts on `room` × (1 − the share), if that is less
+    # than the share.
+    outreach: Outreach | None = None
+    room: float = 0.0
 
     @property
     def is_neutral(self) -> bool:
         """Whether it asks for nothing, as `cut = 0` and `add = 0` do. It is then left out."""
-        if self.traits or (self.sets and not self.is_floor):
+        if self.traits or self.counts or (self.sets and not self.is_floor):
             return False
         multiples = self.plan.values if self.plan else (1.0,)
         if self.to:
@@ -95,7 +107,9 @@ class Change:
 
     @property
     def goal(self) -> Goal | None:
-        return Goal(self.lever.name, self.who, self.in_baseline) if self.lever.holds else None
+        if not self.lever.holds:
+            return None
+        return Goal(self.lever.name, self.who, self.in_baseline, self.counts)
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -111,6 +125,8 @@ class Change:
         if site.lever != self.lever.name or self.is_muted:
             return False
         if self.product not in ("", site.product):
+            return False
+        if self.outreach != (site.part if isinstance(site.part, Outreach) else None):
             return False
         if self.partnerships and not self.partnerships & site.partnership:
             return False
@@ -143,9 +159,12 @@ class Change:
         """One of a site's dials, as this change leaves it. `Lever.apply` says what each does."""
         if site.part in TRAITS:
             return self._trait(str(site.part), role, value, times)
+        if role == "room":
+            return self.room
         strength, grown = self.strength(times), self.grown(times)
         if self.to is None:
             return value if role == "lift" else value * (1 + strength * (self.factor * grown - 1))
+        assert not isinstance(site.part, Outreach)
         level = self.to.get(site.part, 0.0) * grown
         if self.is_added:
             return value + strength * level if role == "shift" else value
@@ -224,6 +243,7 @@ def wiring_for(changes: Sequence[Change]) -> Wiring | None:
         goals=tuple(sorted(goals, key=lambda goal: _precedence(goal, goals))),
         products=tuple(sorted({x.product for x in changes} - {""})),
         in_pregnancy=in_pregnancy,
+        outreach=tuple(sorted({x.outreach for x in changes if x.outreach})),
     )
     return None if wiring == PLAIN else wiring
 

@@ -13,7 +13,7 @@ from hivmod.engine.lanes import Number
 from hivmod.engine.maths import maximum, minimum, per, total
 from hivmod.engine.system import Moment
 from hivmod.findings import Text, phrase
-from hivmod.models.wiring import Total, wiring_of
+from hivmod.models.wiring import Outreach, Total, wiring_of
 
 
 class Reach(Enum):
@@ -32,7 +32,7 @@ class Site(NamedTuple):
     groups: frozenset[str]
     partner: str | None
     partnership: frozenset[str]
-    part: str | Total | None
+    part: str | Total | Outreach | None
     # Positions among the model's ages; None if the lever does not tell them apart.
     age: int | None = None
     partner_age: int | None = None
@@ -104,6 +104,9 @@ class Lever:
         groups = frozenset([group] if isinstance(group, str) else group)
         ages = (age, partner_age) if by_age(now, self) else (None, None)
         site = Site(self.name, groups, partner, partnership, part, *ages, product)
+        for one in wiring_of(now).outreach:
+            if one.lever == self.name and {*groups, partner} & set(one.groups):
+                value = self._reached(now, value, site._replace(part=one))
         changed = value * now.dial((site, "scale"), 1.0)
         if self.unit is not None:
             changed = changed + now.dial((site, "shift"), 0.0)
@@ -113,6 +116,14 @@ class Lever:
         if not self.is_share:
             return changed
         return self.capped(now, changed, 1.0, phrase("cap-share"))
+
+    def _reached(self, now: Moment, share: Number, site: Site) -> Number:
+        """It changes in proportion to itself; or, once those reached are at 100%, to the rest."""
+        assert now.dial
+        gain, room = now.dial((site, "scale"), 1.0) - 1, now.dial((site, "room"), 0.0) * (1 - share)
+        rise = maximum(gain, 0.0)
+        more = self.capped(now, rise * share, rise * room, phrase("cap-reached"))
+        return share + more + minimum(gain, 0.0) * minimum(share, room)
 
     def is_wired(self, now: Moment) -> bool:
         return self.name in wiring_of(now).levers
@@ -213,6 +224,8 @@ DIAGNOSIS_COVERAGE = Lever(
     holds="diagnosed",
     outcomes=("diagnosed_pp", "extra_tests"),
 )
+# No equation has it. `economics.funding` turns it into changes to the programmes' own levers.
+FUNDING = Lever("funding", "Money for programmes, by funder", "money a year")
 # For a model that marks its flows of testing and ART as `CareFlow`s.
 GOALS = (DIAGNOSIS_COVERAGE, ART_COVERAGE)
 

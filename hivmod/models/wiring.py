@@ -34,13 +34,16 @@ class Goal(NamedTuple):
     who: Who
     # Whether it belongs to `results.baseline`.
     in_baseline: bool = False
+    # Whether it holds the number covered, as money does, and not their share.
+    counts: bool = False
 
     def lies_within(self, other: "Goal") -> bool:
         """Whether it is the baseline's, and the other is a scenario's for all of its people."""
         own, theirs = self.who, other.who
         has_ages = not theirs.ages or (bool(own.ages) and set(own.ages) <= set(theirs.ages))
         is_below = self.in_baseline and not other.in_baseline and self.lever == other.lever
-        return is_below and has_ages and set(own.groups) <= set(theirs.groups)
+        has_groups = set(own.groups) <= set(theirs.groups)
+        return is_below and has_ages and has_groups and not other.counts
 
     def overlaps(self, other: "Goal") -> bool:
         own, theirs = self.who, other.who
@@ -48,11 +51,27 @@ class Goal(NamedTuple):
         return self.lever == other.lever and has_ages and bool(set(own.groups) & set(theirs.groups))
 
 
+class Outreach(NamedTuple):
+    """A programme that raises a share among the people whom it reaches, to 100% at most."""
+
+    lever: str
+    groups: tuple[str, ...]
+    # Its place among the programmes.
+    number: int
+
+
 class Shift(NamedTuple):
     """A `ByDraw` dial: how far a scenario's coverage target lies from the baseline's coverage."""
 
     goal: Goal
     name: str = "shift"
+
+
+class Drift(NamedTuple):
+    """A `ByDraw` dial: the yearly change in the number that a goal aims at."""
+
+    goal: Goal
+    name: str = "drift"
 
 
 @dataclass(frozen=True)
@@ -68,6 +87,7 @@ class Wiring:
     products: tuple[str, ...] = ()
     # Whether pregnant women get PrEP of their own.
     in_pregnancy: bool = False
+    outreach: tuple[Outreach, ...] = ()
 
 
 PLAIN = Wiring()

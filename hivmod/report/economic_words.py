@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from hivmod.economics import decisions
+from hivmod.economics.lines import PERSON_REACHED
 from hivmod.economics.omissions import item_words
 from hivmod.findings import text_of
-from hivmod.inputs.costs import ITEMS, OWN_ITEMS
+from hivmod.inputs.costs import ITEMS, LATER_ART, OWN_ITEMS
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.language import _, localised, title
 from hivmod.models.contract import Model
@@ -28,7 +29,6 @@ from hivmod.report.wording import (
 
 Terms = Mapping[str, Any]
 _COMPACT_FROM = 1e5
-_MOST_RIVALS = 2
 
 
 def amount(value: float, figures: int = 3) -> str:
@@ -44,7 +44,7 @@ def share(value: float) -> str:
     return _("under 1%") if 1e-9 < value < 0.01 else percent(value)
 
 
-def _spread(row: Any, column: str, figures: int = 3) -> str:
+def spread(row: Any, column: str, figures: int = 3) -> str:
     values = [getattr(row, column + x) for x in ("", "_low", "_high")]
     if max(map(abs, values)) >= _COMPACT_FROM:
         return with_range(*(with_minus(compact(x, figures)) for x in values))
@@ -117,7 +117,7 @@ def summary_grid(summary: pd.DataFrame, terms: Terms, figures: int = 3) -> Grid:
     rows = [
         [
             name,
-            *(_spread(x, y, figures) for y in ("extra_cost", "dalys_averted")),
+            *(spread(x, y, figures) for y in ("extra_cost", "dalys_averted")),
             ratio_text(x, "daly", figures),
         ]
         for name, x in zip(names(summary["scenario"], terms), summary.itertuples(), strict=True)
@@ -130,7 +130,10 @@ def others_grid(summary: pd.DataFrame, terms: Terms) -> Grid:
         [name, ratio_text(x, "infection"), ratio_text(x, "death"), _place(x)]
         for name, x in zip(names(summary["scenario"], terms), summary.itertuples(), strict=True)
     ]
-    return Grid([_("Scenario"), _("Cost an infection"), _("Cost a death"), _("Frontier")], rows)
+    return Grid(
+        [_("Scenario"), _("Cost an infection"), _("Cost a death"), _("Frontier, as alternatives")],
+        rows,
+    )
 
 
 def _place(row: Any) -> str:
@@ -144,6 +147,10 @@ def _place(row: Any) -> str:
 def item_label(item: str, model: Model) -> str:
     if item in OWN_ITEMS:
         return _("Its own programme")
+    if item == LATER_ART:
+        return _("ART after the last year counted, for those kept alive")
+    if item == PERSON_REACHED:
+        return _("People reached")
     # What any product of PrEP counts has an indicator of its own.
     return _(model.indicators[f"{item}s" if ITEMS[item][1:] else ITEMS[item][0]].meaning)
 
@@ -174,137 +181,110 @@ def sensitivity_grids(table: pd.DataFrame, terms: Terms) -> Iterator[Grid]:
         yield Grid([heading, *map(label, own[varied].unique())], rows)
 
 
-def choice_text(acceptability: pd.DataFrame, terms: Terms, in_full: bool = True) -> Iterator[str]:
-    """For each comparator: the choice among it and the scenarios that are compared with it."""
+def answer_text(row: Any, terms: Terms) -> str:
+    """Whether a scenario is worth doing by itself. The row is the summary's."""
+    values = {"name": names([row.scenario], terms)[0], "share": share(row.share_worth_it)}
+    if row.dalys_averted < 0:
+        said = (
+            _(
+                "“{name}” harms health, but saves more than that health is worth. That holds in "
+                "{share} of draws.",
+                **values,
+            )
+            if row.worth_it
+            else _(
+                "“{name}” harms health, and is not worth it on average. It is worth it in {share} "
+                "of draws.",
+                **values,
+            )
+        )
+    elif row.worth_it:
+        said = _("“{name}” is worth its cost on average, and in {share} of draws.", **values)
+    else:
+        said = _(
+            "“{name}” is not worth its cost on average. It is worth it in {share} of draws.",
+            **values,
+        )
+    return f"{said} {reversal_text(row)}".strip()
+
+
+def reversal_text(row: Any) -> str:
+    if pd.isna(row.reversed_by):
+        return ""
+    return _("A longer horizon reverses this, from {year}.", year=int(row.reversed_by))
+
+
+def advice(tables: Mapping[str, pd.DataFrame], terms: Terms) -> Iterator[str]:
+    """Each scenario's own answer; and then, for each comparator, the choice among alternatives."""
+    summary, acceptability = tables["summary"], tables["acceptability"]
+    if terms["threshold"] is None:
+        return
+    yield _(
+        "A DALY averted is taken to be worth {threshold}.", threshold=amount(terms["threshold"])
+    )
+    # An earlier release stored only the choice.
+    has_answers = "worth_it" in summary
+    if has_answers:
+        yield from (answer_text(x, terms) for x in summary.itertuples())
     asked = acceptability[acceptability["threshold"] == terms["threshold"]]
     for comparator, own in asked.groupby("comparator", sort=False):
-        best, usual = own[own["best"]].iloc[0], own.loc[own["acceptability"].idxmax()]
-        said = [
-            _(
-                "If a DALY is worth {threshold}, “{name}” is the best choice on average, and in "
-                "{share} of draws.",
-                threshold=amount(best["threshold"]),
-                name=names([best["scenario"]], terms)[0],
-                share=share(best["acceptability"]),
-            )
-        ]
-        if asked["comparator"].nunique() > 1:
-            among = _(
-                "Among “{name}” and what is compared with it", name=names([comparator], terms)[0]
-            )
-            said[0] = labelled(among, said[0][0].lower() + said[0][1:])
-        if usual["acceptability"] > best["acceptability"]:
-            said.append(
-                _(
-                    "But “{name}” is best more often: in {share}.",
-                    name=names([usual["scenario"]], terms)[0],
-                    share=share(usual["acceptability"]),
-                )
-            )
-            own = own.drop(usual.name)
-        rest = own[~own["best"]]
-        if rivals := [
-            _(
-                "“{name}”, best in {share}",
-                name=names([x.scenario], terms)[0],
-                share=share(x.acceptability),
-            )
-            for x in rest.nlargest(_MOST_RIVALS, "acceptability").itertuples()
-        ]:
-            said.append(_("It is set against {rivals}.", rivals=_("; ").join(rivals)))
-        worth = _("Perfect information would be worth {value}.", value=amount(best["evpi"]))
-        yield " ".join(said + [worth] * in_full)
+        if len(own) > 2 or not has_answers:
+            yield _choice_text(str(comparator), own, terms)
 
 
-def allocation_grid(allocation: pd.DataFrame, budget: float) -> Grid:
+def _choice_text(comparator: str, own: pd.DataFrame, terms: Terms) -> str:
+    best, usual = own[own["best"]], own.loc[own["acceptability"].idxmax()]
+    said = [
+        _(
+            "If they are alternatives, so that only one can be chosen, “{name}” is the best on "
+            "average, and in {share} of draws.",
+            name=_("” or “").join(names(best["scenario"], terms)),
+            share=share(best["acceptability"].iloc[0]),
+        )
+    ]
+    if comparator != BASELINE:
+        among = _("Among “{name}” and what is compared with it", name=names([comparator], terms)[0])
+        said[0] = labelled(among, said[0][0].lower() + said[0][1:])
+    if usual["acceptability"] > best["acceptability"].iloc[0]:
+        name, often = names([usual["scenario"]], terms)[0], share(usual["acceptability"])
+        said.append(_("But “{name}” is best more often: in {share}.", name=name, share=often))
+    if later := terms.get("later_choices", {}).get(comparator):
+        name = names(later[:1], terms)[0]
+        said.append(
+            _(
+                "A longer horizon reverses this: counted to {year}, “{name}” is best.",
+                year=later[1],
+                name=name,
+            )
+        )
+    value = amount(best["evpi"].iloc[0])
+    return " ".join([*said, _("Perfect information would be worth {value}.", value=value)])
+
+
+def needs_grid(tables: Mapping[str, pd.DataFrame], terms: Terms) -> Grid:
+    """Totals, for the first year and on average; with the gap, if there are programmes."""
+    needs = tables["needs"].groupby(["scenario", "year"], sort=False)["cost"].sum()
+    gaps = tables["gap"].groupby(["scenario", "year"])["gap"].sum() if "gap" in tables else None
+    rows = []
+    for name in needs.index.unique("scenario"):
+        rows.append(
+            [*names([name], terms), amount(needs[name].iloc[0]), amount(needs[name].mean())]
+        )
+        if gaps is not None:
+            rows[-1].append(amount(gaps[name].mean()) if name in gaps else "")
+    first = _("Total cost in {year}", year=math.floor(terms["start"]))
+    header = [_("Scenario"), first, _("A year, on average")]
+    return Grid(header + [_("Gap a year")] * (gaps is not None), rows)
+
+
+def break_even_grid(table: pd.DataFrame, terms: Terms, model: Model) -> Grid:
     rows = [
         [
-            programme_name(x.programme, x.illustrative),
-            *map(amount, (x.today, x.todays_split, x.spend)),
-            share(x.funded),
-            share(x.above_today),
+            *names([x.scenario], terms),
+            item_label(x.item, model),
+            amount(x.price_now),
+            amount(x.price) if x.price >= 0 else _("none: not even if free"),
         ]
-        for x in allocation[allocation["budget"] == budget].itertuples()
+        for x in table.itertuples()
     ]
-    amounts = [_("Today"), _("Today's split"), _("Best")]
-    return Grid([_("Programme"), *amounts, _("Funded"), _("Raised")], rows)
-
-
-def gain_text(row: Any, terms: Terms, figures: int = 3) -> str:
-    noun = {"dalys": _("DALYs"), "infections": _("infections"), "deaths": _("deaths")}
-    averted = getattr(row, f"{terms['minimise']}_averted")
-    values = {
-        "budget": amount(row.budget),
-        "number": amount(abs(averted), figures),
-        "what": noun[terms["minimise"]],
-    }
-    sentences = [
-        _(
-            "With {budget} a year, the best allocation averts {number} {what}, beside today's "
-            "services.",
-            **values,
-        )
-        if averted >= 0
-        else _(
-            "With {budget} a year, the best allocation adds {number} {what}, beside today's "
-            "services.",
-            **values,
-        ),
-        _(
-            "Its gain over today's split of that budget is {gain}, and it does better in {share} "
-            "of draws.",
-            gain=_spread(row, "gain", figures),
-            share=share(row.better),
-        )
-        if row.gain_low or row.gain_high
-        else _("It is no better than today's split of that budget."),
-    ]
-    if (unspent := row.budget - row.spent) > 1e-3 * row.budget:
-        sentences.append(
-            _(
-                "It leaves {amount} unspent, as more would gain nothing or pass a ceiling.",
-                amount=amount(unspent),
-            )
-        )
-    return " ".join(sentences)
-
-
-def shifts_text(allocation: pd.DataFrame, budget: float) -> str:
-    """The three largest moves from today's spending."""
-    own = allocation[allocation["budget"] == budget]
-    moved = own.assign(move=(own["spend"] - own["today"]).abs()).nlargest(3, "move")
-    moves = [
-        _(
-            "{name}, from {today} to {best} (funded in {share} of draws)",
-            name=programme_name(x.programme, x.illustrative),
-            today=amount(x.today, 2),
-            best=amount(x.spend, 2),
-            share=share(x.funded),
-        )
-        for x in moved.itertuples()
-        if amount(x.today, 2) != amount(x.spend, 2)
-    ]
-    sentences = [_("The largest moves: {moves}.", moves=_("; ").join(moves))] * bool(moves)
-    if (unused := own["unused"].sum()) > 0.01 * budget:
-        sentences.append(
-            _(
-                "About {amount} of it buys nothing, for want of people to treat.",
-                amount=amount(unused, 2),
-            )
-        )
-    return " ".join(sentences)
-
-
-def search_text(terms: Terms) -> str:
-    searched, unseen = terms["draws"]
-    return _(
-        "Amounts are yearly means over {start}-{end}. Today's split keeps today's shares, as far "
-        "as "
-        "floors and ceilings allow. The search used {searched} draws; all results "
-        "are from {unseen} others. Funded and Raised are the shares of those whose own best "
-        "allocation gives the programme anything, and more than today.",
-        start=terms["start"],
-        end=terms["end"],
-        searched=searched,
-        unseen=unseen,
-    )
+    return Grid([_("Scenario"), _("Item"), _("Price"), _("Break-even price")], rows, 2)

@@ -10,6 +10,7 @@ import pandas as pd
 from hivmod.findings import findings_in, text_of
 from hivmod.language import _, speaking, title
 from hivmod.report import (
+    allocation_words,
     assumptions,
     brief_costs,
     brief_warnings,
@@ -115,6 +116,7 @@ def render(
             **{
                 "grids": grids,
                 "money": economic_words,
+                "allocations": allocation_words,
                 "words": wording,
                 "verdict_words": verdict_words,
             },

@@ -1,8 +1,10 @@
 """The `cost` command."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+
+import pandas as pd
 
 from hivmod.analysis.coverage_targets import coverage_shortfalls
 from hivmod.analysis.replay import batches_of
@@ -10,20 +12,26 @@ from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.analysis.skew import FEW, carried_by_few
 from hivmod.batch.signals import raise_if_stopped
 from hivmod.digests import file_digest
-from hivmod.economics.accounts import Account, Accounts, Files
+from hivmod.economics import statements
+from hivmod.economics.accounts import Account, Accounts, Files, Gap, Pricing, Spent
 from hivmod.economics.appraisal import Appraisal
-from hivmod.economics.omissions import item_words, left_out, omissions
+from hivmod.economics.lines import Line
+from hivmod.economics.omissions import item_words, left_out, omissions, other_prices
 from hivmod.economics.prices import prices
 from hivmod.errors import InputError
 from hivmod.findings import Finding, as_fields, text_of, warn, warning
-from hivmod.inputs.costs import read_costs
+from hivmod.inputs.costs import Costs, read_costs
 from hivmod.inputs.health import Health
 from hivmod.inputs.money import amount_of
-from hivmod.inputs.scenario_files import ScenarioFile
+from hivmod.inputs.programmes import Programmes, read_programmes
+from hivmod.inputs.scenario_files import BASELINE, ScenarioFile
 from hivmod.inputs.scenarios import Scenario, load_scenarios, warnings_of
 from hivmod.inputs.settings import Setting
+from hivmod.reading.currencies import may_be_one
+from hivmod.stages.baseline_checkpoints import baseline_checkpoints
 from hivmod.stages.context import Context
 from hivmod.stages.economics import Analysed, chosen_health, recorded
+from hivmod.stages.funding import Draws, Spending
 from hivmod.stages.scenario.replaying import Loaded
 from hivmod.stages.verdict import current_posterior, current_verdict
 from hivmod.store import freshness
@@ -42,6 +50,7 @@ def cost(
     end: int | None = None,
     health: str | Path | None = None,
     threshold: float | str | None = None,
+    programmes: str | Path | None = None,
 ) -> Analysed:
     """Its tables replace those of an earlier costing."""
     usual = chosen_health(setting, health, None)
@@ -55,42 +64,45 @@ def cost(
     table = read_costs(costs, setting, names)
     warn(table.warnings, even_if_quiet=True)
     figures = chosen_health(setting, health, discount, None if health else _own(scenarios, usual))
-    asked = [] if threshold is None else [amount_of(threshold, "--threshold")]
+    worth = None if threshold is None else amount_of(threshold, "--threshold")
+    shared = read_programmes(programmes, setting) if programmes else _shared_programmes(scenarios)
+    used = {BASELINE: shared} | {x.name: x.programmes or shared for x in scenarios}
+    currency = _currency(table, list(filter(None, used.values())))
     start, stop = _period(setting, scenarios, end)
     posterior, files = current_posterior(folder), _files(loaded)
-    draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
+    draws = Draws.of(setting, posterior)
     with context.here():
-        verdict = current_verdict(folder, setting)
+        verdict, spending = current_verdict(folder, setting), Spending(setting, draws, folder)
+        fundings = {name: spending.today(x) if x else [] for name, x in used.items()}
+        drawn = {row: prices(row, len(posterior), folder.record().seed) for row in table.rows}
+        pricing = Pricing(table, drawn, draws.weights, fundings)
         books, accounts = (
-            Accounts(setting, scenarios, files, table, figures, start),
+            Accounts(setting, scenarios, files, pricing, figures, start),
             list[Account](),
         )
-        batches = batches_of(books.replayer, draws, parameters)
+        batches = batches_of(books.replayer, *draws[:2])
+        with baseline_checkpoints(folder, batches):
+            for batch in batches:
+                batch.keep_baseline(math.floor(start), setting.years.stop)
+        totals, gaps = books.baseline(batches, BASELINE)
         for one in scenarios:
             raise_if_stopped()
             context.progress("Costing scenarios", len(accounts) / len(scenarios))
             accounts.append(books.account(batches, one))
-        shortfalls = Shortfalls(books.replayer, draws, parameters)
+        shortfalls = Shortfalls(batches)
         warnings = [*table.warnings, *_warnings(setting, loaded, accounts, shortfalls, stop)]
+        warnings += dict.fromkeys(other_prices(accounts, fundings))
         context.progress("Costing scenarios", 1.0)
-        drawn = {row: prices(row, len(draws), folder.record().seed) for row in table.rows}
-        found = Appraisal(setting, accounts, books.edges, stop, figures, drawn, posterior)
-        tables = {
-            "summary.csv": found.summary(),
-            "draws.parquet": found.draws(),
-            "items.csv": found.items(),
-            "frontier.csv": found.frontier(),
-            "acceptability.csv": found.acceptability(asked),
-            "sensitivity.csv": found.sensitivity(),
-        }
-    for name, totals in found.totals.items():
-        if share := carried_by_few(totals["dalys_averted"], found.weights):
+        found = Appraisal(setting, accounts, books.edges, stop, figures, posterior, worth)
+        tables = _tables(found, totals, gaps)
+    for name, own_totals in found.totals.items():
+        if share := carried_by_few(own_totals["dalys_averted"], found.weights):
             warnings.append(
                 warning("few-draws-carry-dalys", few=FEW, share=share).at(scenario=name)
             )
     if not setting.results.counts:
         warnings.append(warning("size-arbitrary"))
-    used = tables["items.csv"][tables["items.csv"]["extra_amount"] != 0]
+    bought = tables["items.csv"][tables["items.csv"]["extra_amount"] != 0]
     unpriced = left_out(accounts, found.counted)
     terms = {
         "titles": {x.comparator: [x.comparator_title, ""] for x in scenarios if x.comparator_title}
@@ -100,10 +112,12 @@ def cost(
         "start": start,
         "end": int(stop) - 1,
         "discount": figures.discount,
-        "threshold": asked[0] if asked else None,
-        "currency": table.currency,
+        "threshold": worth,
+        "later_choices": found.later_choices(),
+        "currency": currency,
         "price_years": list(table.price_years),
-        "illustrative": bool(used["illustrative"].any()),
+        "illustrative": bool(bought["illustrative"].any())
+        or any(x and x.head.illustrative for x in used.values()),
         "left_out": [text_of(item_words(*x)) for x in unpriced.items()],
         "unpriced": unpriced,
         **as_fields([*warnings, *omissions(accounts, table, files)]),
@@ -114,9 +128,54 @@ def cost(
     for file, _ in loaded:
         made_from |= _kept_copy(folder, file)
     own = [path for file, _ in loaded for path in file.origins]
+    own += shared.files if shared and programmes else []
     return recorded(
         folder, "cost", tables, terms, verdict, [table.file.name, health, *own], made_from
     )
+
+
+def _tables(
+    found: Appraisal, totals: Mapping[Line, Spent], gaps: Mapping[str, Gap]
+) -> dict[str, pd.DataFrame]:
+    """The totals and gaps are the baseline's."""
+    accounts = {x.scenario.name: x for x in found.accounts}
+    tables = {
+        "summary.csv": found.summary(),
+        "draws.parquet": found.draws(),
+        "items.csv": statements.items(found),
+        "frontier.csv": found.frontier(),
+        "acceptability.csv": found.acceptability(),
+        "sensitivity.csv": found.sensitivity(),
+        "needs.csv": statements.needs(
+            found, {BASELINE: totals} | {x: y.totals for x, y in accounts.items()}
+        ),
+    }
+    if any((by_scenario := {BASELINE: gaps} | {x: y.gaps for x, y in accounts.items()}).values()):
+        tables["gap.csv"] = statements.gaps(found, by_scenario)
+    if found.threshold is not None:
+        tables["break_even.csv"] = statements.break_even(found)
+    return tables
+
+
+def _shared_programmes(scenarios: Sequence[Scenario]) -> Programmes | None:
+    """The one file that the scenarios' funding rests on. An illustration must not price others."""
+    used = [x.programmes for x in scenarios if x.programmes]
+    if not used or any(x.document != used[0].document for x in used):
+        return None
+    return None if used[0].head.illustrative and len(used) < len(scenarios) else used[0]
+
+
+def _currency(table: Costs, programmes: Sequence[Programmes]) -> str:
+    found = table.currency
+    for one in (x for x in programmes if x.head.currency):
+        own = one.head.currency
+        if found and found.casefold() != own.casefold() and not may_be_one([found, own]):
+            raise InputError(
+                f"{one.files[0]}: its money is in {own}, but {table.file.name} is in {found}. "
+                "Convert them to one."
+            )
+        found = found or own
+    return found
 
 
 def _kept_copy(folder: RunFolder, file: ScenarioFile) -> dict[str, str | None]:
@@ -188,6 +247,8 @@ def _warnings(
         )
         for x in accounts
     }
+    replayed = {x.scenario.name: x.replayed for x in accounts}
     for file, found in loaded:
         yield from warnings_of(file, found)
-        yield from (x.at(scenario=file.name) for x in shortfalls.of(found, stop, missed))
+        own = shortfalls.of([replayed[x.name] for x in found], stop, missed)
+        yield from (x.at(scenario=file.name) for x in own)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hivmod.atomic import remove
 from hivmod.errors import InputError
 from hivmod.findings import findings_in, warn
 from hivmod.inputs.health import Health, discount_rate, health_of
@@ -87,6 +88,9 @@ def recorded(
         write_table(folder.economics / name, table)
     wrote = [*(folder.economics / name for name in tables), *wrote]
     with folder.editing() as record:
+        earlier = record.analyses.get(stage)
+        for name in set(earlier.tables if earlier else ()) - set(tables):
+            remove(folder.economics / name)
         entry = Analysis(terms=dict(terms), tables=list(tables))
         Freshness(folder, record).stamped(entry, freshness.REPLAY, wrote).made_from |= made_from
         setattr(record.stages, stage, entry)

@@ -12,6 +12,7 @@ from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
+from hivmod.stages.funding import Draws, Spending
 from hivmod.stages.verdict import current_posterior
 from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import RunFolder
@@ -50,12 +51,14 @@ def by_other_code(record: Record, setting: Setting) -> list[str]:
 def changed_impacts(folder: RunFolder, setting: Setting) -> list[str]:
     """Those of them whose first draw now has other impacts."""
     record, changed = folder.record(), []
-    first = current_posterior(folder)[:1]
+    first = (posterior := current_posterior(folder))[:1]
+    spending = Spending(setting, Draws.of(setting, posterior), folder)
     for name in by_other_code(record, setting):
         if name == BASELINE:
             continue
         try:
             [(_, [*_, one])] = load_scenarios(setting, [folder.scenario_input(name)])
+            one = spending.in_services(one)
         except InputError:
             # The `scenario` stage has said that this one is shown as it was stored.
             continue

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hivmod.analysis.coverage_targets import Progress, coverage_shortfalls
-from hivmod.analysis.replay import Kind, Replay, Replayer
+from hivmod.analysis.replay import Kind, Replay, Replayer, batches_of
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.findings import warn
 from hivmod.inputs.parameter_sets import read_parameter_sets
@@ -19,6 +20,7 @@ from hivmod.models.contract import Model
 from hivmod.models.outcomes import has_burden
 from hivmod.reading.files import InputFile
 from hivmod.stages.context import Context
+from hivmod.stages.funding import Draws, Spending
 
 # Every indicator of every population makes about 200,000 rows a draw, so batches are small.
 _BATCH = 16
@@ -33,6 +35,8 @@ def simulate(
     """The output table, in parts. Inputs are checked before this returns."""
     draws, values, warnings = read_parameter_sets(parameters, setting)
     loaded = load_scenarios(setting, scenarios)
+    spending = Spending(setting, Draws(draws, values, np.full(len(draws), 1 / len(draws))))
+    loaded = [(file, list(map(spending.in_services, found))) for file, found in loaded]
     chosen = [one for _, found in loaded for one in found]
     warn((*warnings, *(x for one in loaded for x in warnings_of(*one))))
     # Counting services and years lived takes time, so is left to scenarios.
@@ -41,7 +45,7 @@ def simulate(
     yearly = replayer.yearly(kinds, setting.years)
 
     def parts() -> Iterator[pd.DataFrame]:
-        shortfalls = Shortfalls(replayer, draws, values)
+        shortfalls = Shortfalls(batches_of(replayer, draws, values))
         for file, found in loaded:
             warn(x.at(scenario=file.name) for x in shortfalls.of(found, setting.years.stop))
         progress: defaultdict[str, list[Progress]] = defaultdict(list)

@@ -95,7 +95,7 @@ def warnings(name, scenario):
 
 @cache
 def shortfalls(name):
-    return Shortfalls(replay(name).replayer, replay(name).draws, replay(name)._parameters)
+    return Shortfalls([replay(name)])
 
 
 @pytest.mark.parametrize("name", SETTINGS)

@@ -1,5 +1,8 @@
 """DALYs and costs, against closed forms and sums over `simulate`'s output."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +73,10 @@ def test_costs_and_dalys_are_sums_over_simulates_output(cascade):
         200 * total("art_years") + 5 * total("tests_done", "women") + 9 * total("tests_done", "men")
     )
     cost += 60 * total("prep_years") + 20 * total("prep_starts") + 1000 * worth.sum()
+    # Those kept alive on ART need it for the years that they earn after 2036.
+    saved, left = -extra.loc["deaths", "all"].to_numpy(), np.arange(11.5, 0, -1)[:, None]
+    on_art = (extra.loc["art_years", "all"].to_numpy()[-1] / saved.sum(axis=0)).clip(0, 1)
+    cost += 200 * on_art * (worth @ (saved * (DEATH - (1 - 1.03**-left) / np.log(1.03))))
     untreated = total("plhiv_years") - total("art_years")
     dalys = -(DEATH * total("deaths") + 0.274 * untreated + 0.078 * total("art_years"))
     found = pd.read_parquet("run/economics/draws.parquet")
@@ -78,6 +85,72 @@ def test_costs_and_dalys_are_sums_over_simulates_output(cascade):
     np.testing.assert_allclose(found["dalys_averted"], dalys, rtol=1e-6)
     assert summary["cost_per_daly"] == pytest.approx(cost.mean() / dalys.mean(), rel=1e-6)
     assert written("items")["present_value"].sum() == pytest.approx(cost.mean(), rel=1e-6)
+
+
+def test_needs_are_sums_over_simulates_output(cascade):
+    write("late.toml", change("art_coverage", "2026-07-01", add=0.05))
+    costed("late.toml", end=2036)
+    rows = api.simulate(
+        "run/inputs/setting.toml", "run/posterior.parquet", ["more.toml", "late.toml"]
+    )
+    means = rows.pivot_table("value", "year", ["scenario", "indicator", "population"]).loc[
+        2025:2036
+    ]
+    needs = written("needs").pivot_table(["amount", "cost"], "year", ["scenario", "item"])
+    for name in ("baseline", "more", "late"):
+        own, tests = means[name], means[name, "tests_done"]
+        for item, amount, cost in (
+            ("art_year", own["art_years", "all"], 200 * own["art_years", "all"]),
+            ("test", tests["all"], 5 * tests["women"] + 9 * tests["men"]),
+            ("prep_year", own["prep_years", "all"], 60 * own["prep_years", "all"]),
+        ):
+            np.testing.assert_allclose(needs["amount", name, item], amount, 1e-6)
+            np.testing.assert_allclose(needs["cost", name, item], cost, 1e-6)
+    assert needs["cost", "more", "programme_year"].tolist() == pytest.approx([1000] * 12)
+
+
+def test_a_scenario_at_its_break_even_price_costs_the_threshold(cascade):
+    more = write("treat.toml", change("testing", 2025, factor=3))
+    costed(more, threshold=2000)
+    found = written("break_even")
+    assert {*found.query("scenario == 'treat'")["item"]} == {"art_year", "test"}
+    for x in found.query("price > 0 and item != 'programme_year'").itertuples():
+        others = [row for row in COSTS.splitlines() if not row.startswith(x.item)]
+        table = "\n".join([*others, f"{x.item},all,{x.price!r},USD,2025,"])
+        summary = costed(more, costs=table).set_index("scenario")
+        assert summary["cost_per_daly"][x.scenario] == pytest.approx(2000)
+    assert not Path("run/economics/break_even.csv").exists()
+
+
+def test_treatment_pays_for_the_years_that_it_earns_after_the_horizon(cascade):
+    """So its cost for a DALY depends less on the horizon than with those years free."""
+    treat = write("treat.toml", change("art_coverage", 2025, add=0.05))
+    safer = write("safer.toml", change("susceptibility", 2025, cut=0.3))
+    found = api.cost("run", [treat, safer], costs=write("c.csv", COSTS), end=2027, discount=0)
+    treating, preventing = found.itertuples()
+    assert treating.later_art_cost / treating.deaths_averted == pytest.approx(200 * 48, rel=0.02)
+    assert preventing.later_art_cost == 0
+
+
+def test_advice_that_a_longer_horizon_reverses_says_so(cascade):
+    options = write("o.toml", "sweep.to = [0.3, 0.1]\n" + change("prep", 2025, to="$to"))
+    table = write("c.csv", "item,cost\nprep_year,60")
+    ratios = [
+        api.cost("run", options, costs=table, end=x)["cost_per_daly"][0] for x in (2030, 2031)
+    ]
+    words = ("--costs", table, "--end", 2027, "--threshold", f"{np.mean(ratios):.1f}")
+    said = " ".join(hivmod("cost", "run", options, *words).stdout.split())
+    first = written("summary").iloc[0]
+    assert (first["worth_it"], first["reversed_by"]) == (False, 2031)
+    assert "A longer horizon reverses this, from 2031" in said
+    assert re.search(r"reverses this: counted to 203[01], “o_to-0..” is best", said)
+
+
+def test_a_campaign_is_charged_only_while_it_runs(cascade):
+    twice = "".join(change("testing", x, months=9, factor=2) for x in (2025.5, 2034))
+    table = write("c.csv", "item,cost,scenario\nprogramme_year,100,twice")
+    found = api.cost("run", write("twice.toml", twice), costs=table, discount=0)
+    assert found["extra_cost"].item() == pytest.approx(150)
 
 
 def test_a_scenarios_own_outcome_agrees_with_its_costing(cascade):

@@ -21,8 +21,10 @@ def test_the_frontier_of_a_published_example():
     np.testing.assert_equal(ratios, [np.nan, 5000, np.nan, np.nan, 12500, 20000])
 
 
-@given(st.lists(st.tuples(st.integers(-6, 6), st.integers(-6, 6)), min_size=1, max_size=9))
-def test_the_frontier_is_another_librarys_ties_included(options):
+@given(
+    st.lists(st.tuples(st.integers(-6, 6), st.integers(-6, 6)), min_size=1, max_size=9, unique=True)
+)
+def test_the_frontier_is_another_librarys(options):
     costs, effects = np.array(options, float).T
     theirs = cea.icer_table(pd.DataFrame({"cost": costs, "effect": effects})).sort_index()
     status, ratios = decisions.frontier(costs, effects)
@@ -37,12 +39,22 @@ def test_weighted_draws_choose_as_another_library_does_with_them_repeated(seed, 
     theirs = Outcomes.from_wide(
         *(pd.DataFrame(x.T.repeat(copies, 0), columns=list("abcd")) for x in (costs, effects))
     )
-    found = decisions.choice(costs, effects, copies / copies.sum(), threshold)
+    [found] = decisions.choices(costs, effects, copies / copies.sum(), [threshold])
     assert found.acceptability == pytest.approx(cea.ceac(theirs, [threshold]).iloc[0].to_numpy())
-    assert "abcd"[found.best] == cea.expected_nmb(theirs, threshold).idxmax()
+    assert "abcd"[found.is_best.argmax()] == cea.expected_nmb(theirs, threshold).idxmax()
     assert found.information_value == pytest.approx(voi.evpi(theirs, threshold), abs=1e-12)
 
 
 @pytest.mark.parametrize(("cost", "effect"), [(-1, 2), (1, -2), (-1, -2), (1, 0)])
 def test_a_ratio_that_would_mislead_is_withheld(cost, effect):
     assert np.isnan(decisions.cost_for_each(cost, effect))
+
+
+def test_options_that_are_alike_do_not_compete():
+    costs, effects = np.array([[0, 0], [1, 1], [1, 1 + 1e-12]]), np.array([[0, 0], [0, 3], [0, 3]])
+    status, ratios = decisions.frontier(costs.mean(axis=1), effects.mean(axis=1))
+    assert status == [decisions.EFFICIENT] * 3
+    assert ratios[1] == ratios[2]
+    [found] = decisions.choices(costs, effects, np.array([0.45, 0.55]), [1.0])
+    assert found.acceptability.tolist() == [0.45, 0.55, 0.55]
+    assert found.is_best.tolist() == [False, True, True]

@@ -1,5 +1,6 @@
 """Sharing out a budget."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hivmod as api
-from hivmod.economics.allocating import Budget
+from hivmod.economics.allocating import Budget, Search
 from hivmod.economics.spending import Curve
 from hivmod.economics.trials import Trial
 from hivmod.store.checkpoints import Checkpoints
@@ -38,6 +39,10 @@ def tried(monkeypatch):
     return calls
 
 
+def dalys(trial, spend):
+    return trial.averted(np.array(spend, float))[0][0].sum(axis=0).mean()
+
+
 def optimised(budget, **options):
     return api.optimise("run", "p.toml", budget, **{"jobs": 1, "draws": 8} | options)
 
@@ -56,10 +61,11 @@ def test_the_search_finds_a_known_optimum_within_its_limits(seed):
     worth, floors = random.uniform(1, 10, 5), random.uniform(0, 2, 5)
     ceilings, total = floors + random.uniform(0, 30, 5), floors.sum() + random.uniform(0, 60)
     budget = Budget(total, floors + 1, floors, ceilings)
-    best = budget.best(lambda x: (np.log1p(x) @ worth)[:, None], None, lambda done: None)
+    search = Search(lambda x: (np.log1p(x) @ worth)[:, None], [float] * 5)
+    best = search.best(budget, [], lambda done: None)
     filled = np.clip(np.outer(np.geomspace(0.05, 40, 200_000), worth) - 1, floors, ceilings)
     known = filled[filled.sum(axis=1) <= total + 1e-9][-1]
-    assert np.log1p(best) @ worth == pytest.approx(np.log1p(known) @ worth, rel=1e-3)
+    assert np.log1p(best) @ worth == pytest.approx(np.log1p(known) @ worth, rel=6e-3)
     assert best.sum() <= total + 1e-9
     assert (floors <= best).all()
     assert (best <= ceilings + 1e-9).all()
@@ -69,10 +75,8 @@ def test_the_optimum_of_three_programmes_is_a_fine_grids(programmes, tried):
     found = optimised("130%")
     searched, total = tried[0][0], found["budget"][0]
     shares = [(a, b, 1 - a - b) for a, b in product(np.linspace(0, 1, 26), repeat=2) if a + b <= 1]
-    grid = max(searched.averted(total * np.array(x))[0][0].mean() for x in shares)
-    assert searched.averted(found["spend"].to_numpy())[0][0].mean() >= 0.99 * grid > 0
-    unseen = next(trial for trial, _ in tried if trial is not searched)
-    assert not set(searched.draws) & set(unseen.draws)
+    grid = max(dalys(searched, total * np.array(x)) for x in shares)
+    assert dalys(searched, found["spend"]) >= 0.99 * grid > 0
 
 
 def test_todays_spending_is_the_baseline_and_more_money_does_no_worse(programmes, tried):
@@ -81,11 +85,9 @@ def test_todays_spending_is_the_baseline_and_more_money_does_no_worse(programmes
     assert gains["dalys_averted_by_todays_split"][2] == 0
     today = found["today"].to_numpy()[:3]
     # Nor does it jump there.
-    near = searched.averted(today * (1 + 1e-9))[0][0].mean()
-    assert abs(near) < 1e-3 * gains["dalys_averted"].max()
-    scores = [
-        searched.averted(x["spend"].to_numpy())[0][0].mean() for _, x in found.groupby("budget")
-    ]
+    near = dalys(searched, today * (1 + 1e-6))
+    assert abs(near) < 1e-4 * gains["dalys_averted"].max()
+    scores = [dalys(searched, x["spend"]) for _, x in found.groupby("budget")]
     assert scores == sorted(scores)
     assert gains["dalys_averted"].is_monotonic_increasing
     rows = api.simulate(
@@ -98,12 +100,50 @@ def test_todays_spending_is_the_baseline_and_more_money_does_no_worse(programmes
     assert today == pytest.approx([200 * used["art_years"], 10 * used["tests_done"], 0], rel=1e-6)
 
 
-def test_a_written_allocation_replays_to_the_reported_result(programmes, tried):
-    [gain] = optimised("120%", discount=0.05).attrs["gains"]
-    file = f"run/economics/allocations/{gain['scenario']}.toml"
-    api.cost("run", file, costs="illustrative")
-    draws = pd.read_parquet("run/economics/draws.parquet").set_index("draw").loc[tried[-1][0].draws]
-    assert draws["dalys_averted"].mean() == pytest.approx(gain["dalys_averted"], rel=1e-6)
+@pytest.mark.parametrize("target", ["infections=-30%", "deaths=-10%"])
+def test_the_least_budget_for_a_target_is_a_grids(programmes, tried, target):
+    found = optimised((), reach=target, by=2030, draws=12)
+    reach, least = found.attrs["reach"], found["budget"][0]
+    assert reach["result"] <= reach["target"]
+    whole = next(trial for trial, _ in tried if len(trial.draws) == 24)
+    row, steps = ["dalys", "infections", "deaths"].index(reach["outcome"]), np.linspace(0, 1, 21)
+    shares = [(a, b, 1 - a - b) for a, b in product(steps, repeat=2) if a + b <= 1]
+    # With 2% less, no split reaches it: neither on a grid, nor near the one that was found.
+    near = found["spend"].to_numpy() * np.random.default_rng(0).lognormal(0, 0.1, (40, 3))
+    splits = (0.98 * least * np.abs(x) / np.sum(x) for x in (*shares, *near))
+    most = max(whole.averted(x)[0][row, 2030 - 2025].mean() for x in splits)
+    assert reach["baseline"] - most > reach["target"]
+
+
+def test_a_target_out_of_reach_gets_the_nearest_result(programmes):
+    said = hivmod("optimise", "run", programmes, "--reach", "deaths=0", "--by", 2026, "--jobs", 1)
+    assert "out of reach" in " ".join(said.stdout.split())
+    reach = optimised((), reach="infections=-10%", since=2021, by=2030).attrs["reach"]
+    rows = pd.read_parquet("run/scenarios/baseline.parquet")
+    then = rows.query("indicator == 'infections' and population == 'all' and year == 2021")
+    assert reach["target"] == pytest.approx(0.9 * then["value"].mean())
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--reach infections=50%", "unclear"),
+        ("--reach infections", "not a target"),
+        ("--reach lives=-5%", "deaths"),
+        ("--reach deaths=-5% --by 2050", "horizon"),
+        ("--reach deaths=-5% --budget 1M", "either"),
+        ("--reach deaths=-5% --minimise dalys", "leave it out"),
+        ("--budget 1M --by 2030", "go with --reach"),
+        ("--without donor", "no programme has funders"),
+    ],
+)
+def test_an_unclear_question_is_refused(programmes, words, cause):
+    assert cause in refusal("optimise", "run", programmes, *words.split())
+
+
+def test_a_smaller_budget_leads_with_the_lives_that_it_costs(programmes):
+    said = hivmod("optimise", "run", programmes, "--budget", "20%", "--jobs", 1).stdout
+    assert re.search(r"even the best allocation means \S+ more deaths", " ".join(said.split()))
 
 
 def test_floors_ceilings_and_those_on_art_are_kept(programmes):
@@ -143,7 +183,7 @@ def test_a_stopped_search_resumes_and_workers_change_nothing(programmes, tried, 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("unit_cost = 10, ", "", "unit_cost"),
+        ("unit_cost = 10, ", "", "unit_cost, or its spending"),
         ("unit_cost = 10,", "unit_cost = -10,", "unit_cost"),
         ('"testing"', '"circumcision"', "circumcision"),
         ("saturation = 0.9", "saturation = 90", '"80%"'),

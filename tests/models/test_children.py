@@ -135,11 +135,11 @@ def test_adults_and_their_fit_are_the_same_without_children(copied, setting, rep
     z = 0.2 * np.random.default_rng(0).standard_normal((4, theirs.dimension))
     np.testing.assert_array_equal(ours.log_posterior(z), theirs.log_posterior(z))
     solver = ours._solver(Purpose.CHECK)
-    solver.advance(batch := solver.start(both._parameters), [2020])
+    solver.advance(batch := solver.start(both.parameters), [2020])
     assert not any(isinstance(x, Child) for x in batch.compartments())
     kinds = [("deaths", "all", "15-99")]
     yearly = (replayer := Replayer(adults, kinds, with_levers=False)).yearly(kinds, YEARS)
-    alone = Replay(replayer, both.draws, both._parameters[:, :-2]).read((), yearly.times)
+    alone = Replay(replayer, both.draws, both.parameters[:, :-2]).read((), yearly.times)
     np.testing.assert_allclose(yearly.readout.values(alone), replayed().loc["deaths", "all"], 1e-9)
 
 

@@ -16,7 +16,7 @@ from hivmod.models.outcomes import outcomes
 from hivmod.report import assumptions
 from hivmod.report.answers import Effect
 from hivmod.report.brief_warnings import in_plain
-from hivmod.report.economic_words import choice_text
+from hivmod.report.economic_words import advice
 from hivmod.report.results import Driver
 from hivmod.report.wording import rough
 
@@ -235,7 +235,7 @@ def test_each_assumption_names_every_effect_that_it_drives(setting_named):
     ]
 
 
-def test_a_best_choice_names_its_rivals_and_whichever_wins_more_often():
+def test_a_best_choice_names_whichever_wins_more_often():
     rows = [
         ("baseline", "baseline", 0.7, False),
         ("baseline", "oral", 0.3, True),
@@ -243,8 +243,8 @@ def test_a_best_choice_names_its_rivals_and_whichever_wins_more_often():
         ("len", "swap", 0.8, True),
     ]
     table = pd.DataFrame(rows, columns=["comparator", "scenario", "acceptability", "best"])
-    first, second = choice_text(table.assign(threshold=500, evpi=1), {"threshold": 500}, False)
-    assert first.endswith("in 30% of draws. But “baseline” is best more often: in 70%.")
-    assert second.startswith("Among “len” and what is compared with it: if a DALY is worth 500")
+    tables = {"summary": pd.DataFrame(), "acceptability": table.assign(threshold=500, evpi=1)}
+    _, first, second = advice(tables, {"threshold": 500})
+    assert "in 30% of draws. But “baseline” is best more often: in 70%." in first
+    assert second.startswith("Among “len” and what is compared with it: if they are alternatives")
     assert "But" not in second
-    assert second.endswith("It is set against “len”, best in 20%.")

@@ -20,14 +20,14 @@ def test_stored_states_change_no_result(monkeypatch, start, is_spoilt):
     [stored] = Path("a/checkpoints").iterdir()
     if is_spoilt:
         with np.load(stored) as file:
-            year, states = file["year"], file["states"]
-        np.savez(stored, year=year, states=1.01 * states)
+            kept = dict(file)
+        np.savez(stored, **kept | {"rows": kept["rows"][::-1]})
     used, resumed = [], Solver.resumed
     monkeypatch.setattr(Solver, "resumed", lambda *x: used.append(resumed(*x)) or used[-1])
     later = write("t.toml", change("susceptibility", start, cut=0.5))
     for run in "ab":
         hivmod("scenario", run, later)
-    assert [x is None for x in used] == [is_spoilt]
+    assert (used[0] is None) == is_spoilt
     first, second = (pd.read_parquet(f"{run}/impact_draws/t.parquet") for run in "ab")
     assert first["value"].abs().max() > 0
     pd.testing.assert_frame_equal(first, second, check_exact=True)

@@ -1,7 +1,8 @@
 """Goals for coverage, met through a model's own flows of testing and ART.
 
 With X covered of N people with HIV and an aim a, the flows are changed by whatever makes
-dX/dt = a dN/dt + PACE (aN − X). Any gap then closes at that pace, and stays closed.
+dX/dt = a dN/dt + PACE (aN − X). Any gap then closes at that pace, and stays closed. An aim for a
+number of people takes the place of aN.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,12 +15,17 @@ from hivmod.engine.system import ByDraw, Moment
 from hivmod.models.contract import Cell
 from hivmod.models.levers import ART_COVERAGE, GOALS, Lever
 from hivmod.models.services.care_flows import TESTS, CareFlow, Service, care_flows
-from hivmod.models.wiring import Goal, Shift, wiring_of
+from hivmod.models.services.lagged import Lagged
+from hivmod.models.wiring import Drift, Goal, Shift, wiring_of
 
 # A year. 2% of a gap is left after a quarter.
 PACE = 16.0
 # The most that a goal adds to anyone's rate, a year.
 FASTEST = 12.0
+
+# A compartment: the years since the first change. Dials stay level within a step, so an aim that
+# moves with this instead does not push people on and off ART in each step.
+CLOCK = Lagged("years", Cell(""))
 
 Stocks: TypeAlias = Mapping[str, Mapping[Cell, Number]]
 
@@ -32,6 +38,7 @@ class CoverageTarget:
     ) -> None:
         assert now.dial
         self.aim = now.dial(ByDraw(goal), 0.0)
+        self._drift = now.dial(ByDraw(Drift(goal)), 0.0) if goal.counts else None
         # 1 while the goal may move coverage that way, else 0.
         self.raises, self.lowers = (now.dial((goal, way), 0.0) for way in ("raises", "lowers"))
         # Its cells: 1 for those that it may act on, 0 while a narrower goal governs them.
@@ -45,6 +52,14 @@ class CoverageTarget:
             x * people.get(cell, 0.0) for cell, x in self._shifts.items() if cell in self.cells
         )
         return self.aim * self.sum(people) + total(shifted)
+
+    def wanted_slope(
+        self, covered: Number, plhiv: Mapping[Cell, Number], slopes: Stocks, flows: Flows
+    ) -> Number:
+        """How fast the number covered should change."""
+        if self._drift is not None:
+            return self._drift + PACE * (self.aim + self._drift * flows.size(CLOCK) - covered)
+        return self.aimed(slopes["plhiv"]) + PACE * (self.aimed(plhiv) - covered)
 
     def sum(self, by_cell: Mapping[Cell, Number]) -> Number:
         return total(by_cell.get(cell, 0.0) for cell in self.cells)
@@ -75,11 +90,14 @@ def is_held(now: Moment, cell: Cell) -> Number:
 def add_flows(now: Moment, flows: Flows, stocks: Stocks, slopes: Stocks) -> list[CareFlow]:
     """Adds to the flows, whose effect on the stocks so far is `slopes`. Returns what it added."""
     added: list[CareFlow] = []
+    if any(x.counts for x in wiring_of(now).goals):
+        flows.enter(CLOCK, 1.0)
     for lever in GOALS:
         covered, slope = stocks.get(lever.holds, {}), dict(slopes.get(lever.holds, {}))
         for goal in _targets(now, lever, stocks["plhiv"]):
-            gap = goal.aimed(stocks["plhiv"]) - goal.sum(covered)
-            wanted = goal.aimed(slopes["plhiv"]) + PACE * gap - goal.sum(slope)
+            wanted = goal.wanted_slope(
+                goal.sum(covered), stocks["plhiv"], slopes, flows
+            ) - goal.sum(slope)
             steer = _treat if lever is ART_COVERAGE else _test
             for extra in steer(flows, goal, *goal.allowed(wanted)):
                 extra.send(flows, extra.rate)

@@ -96,6 +96,7 @@ class Served(Model):
         cells = sorted(model.cells("all", model.all_ages))
         cells += [Cell(PREGNANT)] if self.child_model else []
         lagged = [Lagged(x, cell) for x in (*prep.PRODUCTS, *self._test_rates) for cell in cells]
+        lagged.append(coverage_targets.CLOCK)
         children = self.child_model.compartments if self.child_model else ()
         self._people = (*model.compartments, *children)
         self.compartments = (*self._people, *lagged)

@@ -16,11 +16,12 @@ from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.sensitivity import Drivers
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
-from hivmod.inputs.scenarios import load_scenarios
+from hivmod.inputs.scenarios import Scenario, load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasAlternatives, HasLifeTable, HasReference
 from hivmod.report.answers import Answer, answers
 from hivmod.report.results import KIND, Economics, Results, ScenarioResults
+from hivmod.stages.funding import Draws, Spending
 from hivmod.stages.life_table import of_runs
 from hivmod.stages.scenario.replaying import baseline_kinds, replayer_for, variants_of
 from hivmod.store.folder import RunFolder
@@ -81,13 +82,14 @@ def gathered(
 
 def _alternatives(folder: RunFolder, results: Results) -> pd.DataFrame:
     setting, leading = results.setting, {x.scenario: x.file for x in results.leading}
-    model, scenarios = setting.model, []
+    model, scenarios = setting.model, list[Scenario]()
     if not (isinstance(model, HasAlternatives) and model.alternatives(1, np.random.default_rng())):
         return pd.DataFrame()
+    spending = Spending(setting, Draws.of(setting, results.posterior), folder)
     for file in dict.fromkeys(leading.values()):
         with suppress(InputError):  # The `scenario` stage has said that it cannot be replayed.
             [(_, found)] = load_scenarios(setting, [folder.scenario_input(file)])
-            scenarios += found
+            scenarios += map(spending.in_services, found)
     # With the series of the `scenario` stage, its compiled equations serve again.
     replayer, chosen = replayer_for(setting, scenarios), [x for x in scenarios if x.name in leading]
     return under_alternatives(replayer, results.posterior, chosen) if chosen else pd.DataFrame()

@@ -1,6 +1,6 @@
 """The `scenario` stage."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.stages.context import Context
+from hivmod.stages.funding import Draws, Spending
 from hivmod.stages.model_changes import by_other_code, changed_impacts
 from hivmod.stages.scenario.leaving_out import leave_out
 from hivmod.stages.scenario.replaying import Loaded, Replays, replayed_from
@@ -24,7 +25,7 @@ from hivmod.store import freshness
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import DONE, Freshness, is_current
 from hivmod.store.inputs import is_other_scenario, store_scenario
-from hivmod.store.record import Record, Result
+from hivmod.store.record import Record, Replayed, Result
 from hivmod.store.sources import latest_of
 from hivmod.store.tables import write_table
 from hivmod.verdict.checks import Verdict
@@ -82,7 +83,14 @@ def _replayed(
 ) -> Impacts:
     with context.here():
         current_verdict(folder, setting)
+        # Money that cannot buy today's services is refused before the run is changed.
+        if with_funding := [one for _, found in asked for one in found if one.programmes]:
+            spending = Spending(setting, Draws.of(setting, current_posterior(folder)), folder)
+            for one in with_funding:
+                spending.in_services(one)
     _check_names(folder, asked)
+    before = folder.record()
+    summarised = before.scenarios if is_current(folder, before, before.stages.impacts) else {}
     _store(folder, asked)
     with context.here():
         while failure := _replay_what_is_due(folder, setting, asked, skipped, context):
@@ -90,7 +98,7 @@ def _replayed(
         verdict = Verdict.of((record := folder.record()).checks)
         if not is_current(folder, record, record.stages.verdict):
             verdict = current_verdict(folder, setting)
-    table = _impacts(folder, setting, current_posterior(folder)["weight"].to_numpy())
+    table = _impacts(folder, setting, current_posterior(folder)["weight"].to_numpy(), summarised)
     scenarios = [one for _, found in asked for one in found]
     warnings = [x for file, _ in asked for x in file.warnings]
     for name in (BASELINE, *(file.name for file, _ in asked)):
@@ -177,18 +185,21 @@ def _check_names(folder: RunFolder, asked: Loaded) -> None:
                 )
 
 
-def _impacts(folder: RunFolder, setting: Setting, weights: np.ndarray) -> pd.DataFrame:
+def _impacts(
+    folder: RunFolder, setting: Setting, weights: np.ndarray, summarised: Mapping[str, Replayed]
+) -> pd.DataFrame:
+    """`summarised` are the scenarios that the stored table was made from."""
     record = folder.record()
     if is_current(folder, record, record.stages.impacts):
         return pd.read_parquet(folder.impacts)
-    tables = [
-        impacts.summarise(pd.read_parquet(folder.scenario_draws(name)), weights, setting).assign(
-            comparator=details.comparator
-        )
-        for entry in record.scenarios.values()
-        for name, details in entry.variants.items()
-        if name != BASELINE
-    ]
+    stored, tables = pd.read_parquet(folder.impacts) if summarised else pd.DataFrame(), []
+    for file, entry in record.scenarios.items():
+        for name, details in (x for x in entry.variants.items() if x[0] != BASELINE):
+            if summarised.get(file) == entry:
+                tables.append(stored[stored["scenario"] == name])
+                continue
+            own = impacts.summarise(pd.read_parquet(folder.scenario_draws(name)), weights, setting)
+            tables.append(own.assign(comparator=details.comparator))
     table = (
         pd.concat(tables, ignore_index=True)[impacts.COLUMNS]
         if tables

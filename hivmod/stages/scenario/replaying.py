@@ -22,8 +22,9 @@ from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
+from hivmod.stages.baseline_checkpoints import baseline_checkpoints
 from hivmod.stages.context import Context
-from hivmod.stages.scenario.baseline_checkpoints import baseline_checkpoints
+from hivmod.stages.funding import Draws, Spending
 from hivmod.store import freshness
 from hivmod.store.fingerprint import code_fingerprint
 from hivmod.store.folder import RunFolder
@@ -110,14 +111,16 @@ class Replays:
         due: Loaded,
         context: Context,
     ) -> None:
-        self._folder, self._setting, self._due, self._context = folder, setting, due, context
-        scenarios = [one for _, found in due for one in found]
+        self._folder, self._setting, self._context = folder, setting, context
+        spending = Spending(setting, Draws.of(setting, posterior), folder)
+        self._due = [(file, list(map(spending.in_services, found))) for file, found in due]
+        scenarios = [one for _, found in self._due for one in found]
         self._replayer = replayer_for(setting, scenarios)
         draws, parameters = posterior["draw"].to_numpy(), posterior[list(setting.priors)].to_numpy()
         self._batches = batches_of(self._replayer, draws, parameters)
         for replay in self._batches if scenarios else ():
             replay.will_branch = min(_stored_years(setting, x)[0] for x in scenarios)
-        self._shortfalls = Shortfalls(self._replayer, draws, parameters)
+        self._shortfalls = Shortfalls(self._batches)
         self._parameters, self._weights = parameters, posterior["weight"].to_numpy()
         self._total, self._done = 1 + len(scenarios), 0
         # The scenario file that is being replayed.
@@ -129,7 +132,7 @@ class Replays:
             self._write_baseline()
         self._report_progress(1)
         if self._due:
-            with baseline_checkpoints(self._folder, self._batches, self._parameters):
+            with baseline_checkpoints(self._folder, self._batches):
                 self._write_scenarios()
 
     @cached_property
@@ -177,7 +180,9 @@ class Replays:
             entry = Replayed(
                 title=scenarios[0].title,
                 variants=variants,
-                levers=list({x.lever.name: None for one in scenarios for x in one.changes}),
+                levers=list(
+                    {x.lever.name: None for one in scenarios for x in one.changes if not x.is_muted}
+                ),
                 findings=warnings,
             )
             self._record(file.name, entry)
