@@ -36,7 +36,10 @@ sample_method = click.option(
 
 
 language = click.option(
-    "--language", default="en", metavar="en|fr", help="Of the brief and the report.  [default: en]"
+    "--language",
+    default="en",
+    metavar="en|fr",
+    help="Of the pages, slides and workbook.  [default: en]",
 )
 full = click.option(
     "--full", is_flag=True, help="Print every table, and each of the verdict's notes."

@@ -210,10 +210,17 @@ def total(runs: Sequence[str | Path]) -> pd.DataFrame:
     return _judged(table, total_stage.pooled_verdict(folders))
 
 
-def write_report(run: str | Path, *, language: str = "en") -> Path:
-    """Writes the run's brief and report, and returns the report's path."""
+def write_report(
+    run: str | Path,
+    *,
+    language: str = "en",
+    lead: str | Sequence[str] = (),
+    to: int | Sequence[int] = (),
+) -> Path:
+    """Writes the run's pages, workbook and slides, and returns the full report's path."""
+    chosen = [lead] if isinstance(lead, str) else lead, [to] if isinstance(to, int) else to
     with reopened(folder := RunFolder(run)) as setting:
-        page = report_stage.report(folder, setting, Context(), language)
+        page = report_stage.report(folder, setting, Context(), language, *chosen)
     repeat_problems(Verdict.of(folder.record().checks))
     return page
 

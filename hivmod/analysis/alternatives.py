@@ -1,5 +1,6 @@
 """Scenarios' impacts under a model's other assumptions about the future."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,26 +17,42 @@ AS_FITTED = ""
 
 
 def under_alternatives(
-    replayer: Replayer, posterior: pd.DataFrame, scenarios: Sequence[Scenario]
+    replayer: Replayer, posterior: pd.DataFrame, scenarios: Sequence[tuple[Replayer, Scenario]]
 ) -> pd.DataFrame:
-    """As the table of impacts, with the column `assumption`. That of the fit itself is empty."""
+    """As the table of impacts, with the column `assumption`. That of the fit itself is empty.
+
+    The first replayer is for the years before any change, and each scenario has its own."""
     setting, model = replayer.setting, replayer.setting.model
     assert isinstance(model, HasAlternatives)
     size = min(len(posterior), DRAWS)
     chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
-    tables = []
+    changes = [x for _, one in scenarios for x in (*one.changes, *one.comparator_changes)]
+    starts = [x.start for x in (*changes, *replayer.baseline)]
+    year, tables = math.floor(min(*starts, *(x.periods[0][0] for _, x in scenarios))) - 1, []
     for name, values in {
         AS_FITTED: {},
         **model.alternatives(size, np.random.default_rng(0)),
     }.items():
         parameters = chosen.assign(**values)[list(setting.priors)].to_numpy()
-        replay = Replay(replayer, chosen["draw"].to_numpy(), parameters)
-        for one in scenarios:
+        draws = chosen["draw"].to_numpy()
+        past, replays = (
+            Replay(replayer, draws, parameters).past_until(year),
+            dict[Replayer, Replay](),
+        )
+        for own, one in scenarios:
+            if own not in replays:
+                replays[own] = Replay(own, draws, parameters)
+                if past:
+                    replays[own].resume(past)
+            replay = replays[own]
             dates = impacts.dates_needed(one, setting.years[0])
             try:
-                runs = [replay.read(x, dates) for x in (one.comparator_changes, one.changes)]
+                runs = (
+                    replay.run_again(one.comparator_changes, dates).readings,
+                    replay.read(one.changes, dates),
+                )
             except UnstableDrawsError:
                 continue  # The pages then say that it could not be worked out.
-            draws = impacts.impact_draws(replay, one, dates, *runs)
-            tables.append(impacts.summarise(draws, np.ones(size), setting).assign(assumption=name))
+            found = impacts.impact_draws(replay, one, dates, *runs)
+            tables.append(impacts.summarise(found, np.ones(size), setting).assign(assumption=name))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -308,6 +308,11 @@ class Replay:
         year = min(list(self._baseline)[1:], default=None)
         return self._solver.branching(self._baseline[year]) if year else None
 
+    def past_until(self, year: int) -> Branching | None:
+        """None if there are no years before it."""
+        is_later = year > self.replayer.setting.years[0]
+        return self._solver.branching(self._baseline_at(year)) if is_later else None
+
     def resume(self, kept: Branching) -> bool:
         """Returns whether the states could be used."""
         fresh = self._baseline[self.replayer.setting.years[0]]

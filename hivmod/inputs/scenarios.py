@@ -3,9 +3,9 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -84,6 +84,8 @@ class Scenario:
     warnings: tuple[Finding, ...] = ()
     # What its changes to `funding` rest on.
     programmes: Programmes | None = None
+    # By the sweep's name: its value here, in words.
+    swept: Mapping[str, Text] = field(default_factory=dict)
 
     @property
     def variant(self) -> str:
@@ -287,14 +289,13 @@ def _scenario(
     health = None
     if results.health or any(outcome.indicator in BURDENS for outcome in chosen):
         health = health_of(setting.served, results.health, file.path, "results.health")
+    swept = {name: _in_words(setting, name, value, written) for name, value in shown.items()}
     suffix = "".join(f"_{name}-{value}" for name, value in shown.items())
     return Scenario(
         name=file.name + re.sub(r"[^\w.+-]", "-", suffix),
         title=written.title or file.name,
-        variant_words=phrase(
-            "variant",
-            parts=[_in_words(setting, name, value, written) for name, value in shown.items()],
-        ),
+        variant_words=phrase("variant", parts=list(swept.values())),
+        swept=swept,
         changes=changes,
         comparator=written.comparator.name if written.comparator else BASELINE,
         comparator_changes=other,

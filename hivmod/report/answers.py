@@ -219,12 +219,6 @@ class Answer:
         own = self.by_population.get(who or self.population, ())
         return next((x for x in own if x.measure == measure), None)
 
-    def like(self, effect: Effect, who: str = "") -> Effect | None:
-        """Of the same measure; or else of the same thing, in the unit that it was asked for in."""
-        own = self.by_population.get(who or self.population, ())
-        others = (x for x in own if x.measure[0] == effect.measure[0])
-        return self.effect(effect.measure, who) or next(others, None)
-
     @property
     def main(self) -> list[Effect]:
         """Up to two, of different things."""
@@ -317,7 +311,7 @@ def likely_text(setting: Setting, kind: str) -> str:
         )
     if kind in NO_POSTERIOR:
         return _(
-            "“Likely” is the range of {share} of the model's runs that fit the data. It is no "
+            "“Likely” covers {share} of the versions of the model that fit the data. It is no "
             "probability, and the true uncertainty may be wider.",
             share=share,
         )

@@ -1,4 +1,4 @@
-"""The assumptions that the brief's answers depend on most."""
+"""The assumptions that the leading answers depend on most."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,6 @@ from hivmod.models.levers import PREP
 from hivmod.report.answers import harms
 from hivmod.report.results import Results
 
-# As many as two pages hold.
 _MOST = 3
 
 

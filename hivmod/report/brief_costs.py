@@ -1,117 +1,151 @@
-"""The brief's table of costs: the scenarios that it leads with, and what each one's costs omit."""
+"""The brief's part on money."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
+from hivmod.economics import decisions
 from hivmod.findings import findings_in
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.language import _
-from hivmod.models.contract import Model
-from hivmod.report import brief_warnings, economic_words
-from hivmod.report.economic_words import Terms, item_label, names, ratio_text
+from hivmod.report import allocation_words
+from hivmod.report.brief import tag
+from hivmod.report.economic_words import Terms, amount, names, period_of, programme_name, share
+from hivmod.report.outlook import MOST_LEADING, shortened
 from hivmod.report.results import Economics, Results
-from hivmod.report.wording import Grid, labelled
+from hivmod.report.wording import Grid
 
-_MOST_ROWS = 5
-# What counts as free is marked apart from the other warnings.
 _FREE = ("use-unpriced", "change-uncosted")
+_MOST_MOVES = 3
 
 
-def table(results: Results, costs: Economics) -> tuple[Grid, list[str]]:
-    """The table, and the sentences under it."""
-    summary, terms, model = costs.tables["summary"], costs.terms, results.setting.served
-    letters = {x.scenario: letter for letter, x in results.lettered}
-    shown = summary.assign(letter=summary["scenario"].map(letters)).sort_values(
-        ["letter", "frontier"], ascending=[True, False], kind="stable"
-    )[:_MOST_ROWS]
-    grid = economic_words.summary_grid(shown, terms, 2)
-    grid.header[1] += f" ({terms['currency']})" if terms["currency"] else ""
-    shortfalls = {x: _shortfalls(x, terms, model) for x in shown["scenario"]}
-    for row, name in zip(grid.rows, shown["scenario"], strict=True):
-        row[0] = f"{letters[name]}. {row[0]}" if name in letters else row[0]
-        row[0] += " *" * bool(shortfalls[name])
-        row[1] += " †" * _has_free_part(terms, name)
-    _add_other_horizon(grid, shown, costs)
-    said = [
-        *_coverage(results, summary, shown, terms),
-        *_comparators(shown, terms, letters),
-        *[_("* Its answer comes with a caution.")] * any(shortfalls.values()),
-        *(
-            labelled(f"“{names([name], terms)[0]}”", " ".join(plain))
-            for name, plain in shortfalls.items()
-            if plain and name not in letters
-        ),
-        *_omissions(shown, terms),
+def _shown(results: Results, costs: Economics) -> list[tuple[str, Any]]:
+    """The leading scenarios that were costed; then others, if they are only in the costs."""
+    rows = {x.scenario: x for x in costs.tables["summary"].itertuples()}
+    outlook, replayed = results.outlook, {x.scenario for x in results.answers}
+    found = [
+        (tag(outlook, x, one, 34), rows[one.scenario])
+        for x, one in outlook.lettered
+        if one.scenario in rows
     ]
-    return grid, said
+    others = [name for name in rows if name not in replayed or not found]
+    found += [(shortened(names([x], costs.terms)[0], 37), rows[x]) for x in others]
+    return found[:MOST_LEADING]
 
 
-def unpriced(results: Results, costs: Economics) -> str:
-    """Every item whose use changes at no cost, whether or not another item may cover it."""
-    model = results.setting.served
-    items = (
-        _("{item}, in some groups", item=item_label(item, model))
-        if is_priced_for_some
-        else item_label(item, model)
-        for item, is_priced_for_some in costs.terms["unpriced"].items()
-    )
-    listed = _("; ").join(items)
-    return _("Unpriced: {items}.", items=listed) if listed else ""
-
-
-def _shortfalls(name: str, terms: Terms, model: Model) -> list[str]:
-    whose = name, terms.get("files", {}).get(name)
-    own = [x for x in findings_in(terms) if x.where.get("scenario", "") in whose]
-    return brief_warnings.in_plain(model, [x for x in own if x.code not in _FREE], name)
-
-
-def _add_other_horizon(grid: Grid, shown: pd.DataFrame, costs: Economics) -> None:
-    """Costs come early and health late, so the last year counted can move a ratio twentyfold."""
-    table, end = costs.tables["sensitivity"], costs.terms["end"]
-    table = table[table["discount"] == costs.terms["discount"]]
-    other = table["end"].max() if table["end"].max() > end else table["end"].min()
-    if other == end:
-        return
-    ratios = {
-        x.scenario: ratio_text(x, "daly", 2) for x in table[table["end"] == other].itertuples()
-    }
-    grid.header[-1:] = [_("Cost a DALY, to {year}", year=x) for x in (end, other)]
-    for row, name in zip(grid.rows, shown["scenario"], strict=True):
-        row.append(ratios[name])
-
-
-def _coverage(
-    results: Results, summary: pd.DataFrame, shown: pd.DataFrame, terms: Terms
-) -> Iterator[str]:
-    """Which of the answers above the table covers, and over the same years."""
-    costed = set(summary["scenario"])
-    if absent := [letter for letter, x in results.lettered if x.scenario not in costed]:
-        yield _("Not costed: {letters}.", letters=", ".join(absent))
-    if len(summary) > len(shown):
-        some = _("These are {shown} of the run's {all} scenarios.")
-        yield some.format(shown=len(shown), all=len(summary))
-    period = economic_words.period_of(terms)
-    if others := [y for y, x in results.lettered if x.scenario in costed and x.period != period]:
-        yield _(
-            "The table covers {period}, so do not set its costs against the effects given above "
-            "for {letters}.",
-            period=period,
-            letters=", ".join(others),
+def table(results: Results, costs: Economics) -> Grid:
+    terms, rows = costs.terms, []
+    has_answers = "worth_it" in costs.tables["summary"]
+    for name, row in _shown(results, costs):
+        extra = "+" * (row.extra_cost > 0) + amount(row.extra_cost, 2)
+        rows.append([name, extra + " *" * _has_free_part(terms, row.scenario), _value(row)])
+        rows[-1] += [_answer(row)] if has_answers else []
+    header = [
+        _("Scenario"),
+        _("Change in cost, {period}", period=period_of(terms)),
+        _("Healthy years of life"),
+    ]
+    if has_answers:
+        header.append(
+            _("Worth it at {amount} each? (chance of yes)", amount=amount(terms["threshold"]))
         )
+    return Grid(header, rows)
+
+
+def _value(row: Any) -> str:
+    if math.isfinite(row.cost_per_daly):
+        return _("gained, at {amount} each", amount=amount(row.cost_per_daly, 2))
+    if row.reading == decisions.SAVES_AND_HARMS:
+        return _("lost, saving {amount} each", amount=amount(row.saving_per_daly_lost, 2))
+    return {
+        decisions.SAVES: _("gained, and it saves"),
+        decisions.HARMS: _("lost, and it costs"),
+    }.get(row.reading, _("no change"))
+
+
+def _answer(row: Any) -> str:
+    chance = share(row.share_worth_it)
+    if pd.isna(row.reversed_by):
+        return (
+            _("Yes ({chance})", chance=chance)
+            if row.worth_it
+            else _("No ({chance})", chance=chance)
+        )
+    values = {"chance": chance, "year": int(row.reversed_by)}
+    return (
+        _("Yes, but no by {year} ({chance})", **values)
+        if row.worth_it
+        else _("No, but yes by {year} ({chance})", **values)
+    )
 
 
 def _has_free_part(terms: Terms, name: str) -> bool:
     return any(x.code in _FREE and x.where["scenario"] == name for x in findings_in(terms))
 
 
-def _comparators(shown: pd.DataFrame, terms: Terms, letters: Mapping[str, str]) -> Iterator[str]:
-    for comparator, own in shown[shown["comparator"] != BASELINE].groupby("comparator", sort=False):
-        against = _("Compared with: {name}", name=names([str(comparator)], terms)[0])
-        rows = (letters.get(x) or names([x], terms)[0] for x in own["scenario"])
-        yield against + f" ({', '.join(rows)})" * (len(own) < len(shown)) + "."
+def needs(results: Results, costs: Economics) -> Iterator[str]:
+    """What today's services cost, and the largest gap."""
+    if "needs" not in costs.tables:
+        return
+    yearly = costs.tables["needs"].groupby(["scenario", "year"])["cost"].sum()
+    if BASELINE in yearly:
+        usual = amount(yearly[BASELINE].mean(), 2)
+        yield _(
+            "With no change, the services that have a price cost {amount} a year.", amount=usual
+        )
+    if "gap" in costs.tables:
+        gaps = (
+            costs.tables["gap"]
+            .groupby(["scenario", "year"])["gap"]
+            .sum()
+            .groupby("scenario")
+            .mean()
+        )
+        own = [
+            (gaps[x.scenario], letter)
+            for letter, x in results.lettered
+            if gaps.get(x.scenario, 0) > 0
+        ]
+        if parts := [
+            f"{letter}, {amount(gap, 2)}" for gap, letter in sorted(own, reverse=True)[:_MOST_MOVES]
+        ]:
+            yield _("The funding gap a year: {gaps}.", gaps=_("; ").join(parts))
 
 
-def _omissions(shown: pd.DataFrame, terms: Terms) -> Iterator[str]:
-    if any(_has_free_part(terms, x) for x in shown["scenario"]):
-        yield _("† Part of what it changes has no price, so counts as free.")
+def notes(results: Results, costs: Economics) -> Iterator[str]:
+    shown = {row.scenario for _name, row in _shown(results, costs)}
+    if any(_has_free_part(costs.terms, x) for x in shown):
+        yield _("* Part of what it changes has no price, so counts as free.")
+    if absent := [letter for letter, x in results.lettered if x.scenario not in shown]:
+        yield _("Not costed: {letters}.", letters=", ".join(absent))
+
+
+def heading(results: Results) -> str:
+    terms = [x.terms for x in results.economics.values() if x]
+    currency = next((x["currency"] for x in terms if x["currency"]), "")
+    parts = [currency] * bool(currency) + [_("illustrative prices")] * any(
+        x["illustrative"] for x in terms
+    )
+    return _("Money") + f" ({', '.join(parts)})" * bool(parts)
+
+
+def allocation(found: Economics) -> Iterator[str]:
+    """Of the smallest budget."""
+    row, table = next(found.tables["gains"].itertuples()), found.tables["allocation"]
+    yield allocation_words.reach_text(row, found.terms)
+    yield allocation_words.effect_text(row, found.terms, 2)
+    own = table[table["budget"] == row.budget]
+    moved = own.assign(move=(own["spend"] - own["today"]).abs()).nlargest(_MOST_MOVES, "move")
+    if moves := [
+        _(
+            "{name}, from {today} to {best}",
+            name=shortened(programme_name(x.programme, x.illustrative), 40),
+            today=amount(x.today, 2),
+            best=amount(x.spend, 2),
+        )
+        for x in moved.itertuples()
+        if amount(x.today, 2) != amount(x.spend, 2)
+    ]:
+        yield _("The largest moves: {moves}.", moves=_("; ").join(moves))

@@ -1,16 +1,23 @@
-"""Where a scenario does less than it says, or its answer tells only part, in plain words."""
+"""The brief's cautions: what a reader must know before acting, in plain words."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
-from hivmod.findings import Finding, text_of
+from hivmod.analysis.prior_sensitivity import PRIORS
+from hivmod.findings import PROBLEM, Finding, text_of
+from hivmod.inputs.scenario_files import BASELINE
 from hivmod.language import _, date_text
 from hivmod.models.contract import Model
-from hivmod.report.answers import Answer
+from hivmod.report import verdict_words
 from hivmod.report.economic_words import share
-from hivmod.report.wording import percent, to_decimals
+from hivmod.report.results import Results
+from hivmod.report.wording import labelled, percent, to_decimals
+from hivmod.verdict.checks import Verdict
 
-_MOST = 2
+_MOST = 3
+# A scenario that misses less than this share of what it asks for is left to the report.
+_SLIGHT = 0.03
 
 
 class _Caution(NamedTuple):
@@ -19,18 +26,48 @@ class _Caution(NamedTuple):
     text: str
 
 
-def of_answer(answer: Answer, leading: Sequence[Answer], every: Sequence[Answer]) -> str:
-    said = in_plain(answer.setting.model, answer.entry.findings, answer.scenario)
-    return " ".join([*said, *_timing(answer), *_rest_of_sweep(answer, leading, every)])
+def cautions(results: Results) -> list[str]:
+    """The gravest first."""
+    return list(islice(_in_order(results), _MOST))
 
 
-def in_plain(model: Model, warnings: Iterable[Finding], scenario: str) -> list[str]:
-    """The gravest of a file's warnings that hold for this one of its scenarios."""
-    found = [_caution(model, x) for x in warnings if scenario in x.where.get("among", [scenario])]
-    said = list(dict.fromkeys(x.text for x in sorted(filter(None, found), reverse=True)))
-    if len(said) > _MOST:
-        return [*said[:_MOST], _("It falls short in other ways too: see the full report.")]
-    return said + [_("Read its warnings in the full report.")] * (None in found)
+def _in_order(results: Results) -> Iterator[str]:
+    verdict, model = Verdict.of(results.record.checks), results.setting.model
+    of_fit = verdict_words.cautions(verdict)
+    if verdict.grade == PROBLEM or verdict.is_first_look:
+        yield f"{verdict_words.headline(verdict)} {of_fit.pop(0)}"
+    if results.record.stages.changed_sources:
+        yield _(
+            "Some inputs were edited after these results were made, so they may be out of date."
+        )
+    if None in results.economics.values():
+        yield _("Some figures on money are out of date, and are left out.")
+    named = [(_("No change"), results.record.scenarios[BASELINE].findings, BASELINE)]
+    named += [(letter, x.entry.findings, x.scenario) for letter, x in results.lettered]
+    found = [
+        (x, name) for name, own, scenario in named for x in shortfalls(model, own, scenario)[:1]
+    ]
+    if found := sorted((x for x in found if x[0].weight > _SLIGHT), reverse=True):
+        gravest = found[0][0].text
+        same, others = (
+            sorted(name for x, name in found if (x.text == gravest) == is_same)
+            for is_same in (True, False)
+        )
+        rest = _("{letters} also fall short of what is asked.", letters=", ".join(others))
+        yield labelled(", ".join(same), gravest) + f" {rest}" * bool(others)
+    if assumed := [letter for letter, x in results.lettered if x.details.rests_on == PRIORS]:
+        yield _(
+            "The size of the effect in {letters} rests mostly on assumptions, such as who infects "
+            "whom, and not on local data.",
+            letters=", ".join(assumed),
+        )
+    yield from of_fit
+
+
+def shortfalls(model: Model, warnings: Iterable[Finding], scenario: str) -> list[_Caution]:
+    """Those of a file's warnings that hold for this one of its scenarios, the gravest first."""
+    found = (_caution(model, x) for x in warnings if scenario in x.where.get("among", [scenario]))
+    return sorted(filter(None, found), reverse=True)
 
 
 def _caution(model: Model, found: Finding) -> _Caution | None:
@@ -44,8 +81,8 @@ def _caution(model: Model, found: Finding) -> _Caution | None:
                 values["aim"],
             )
             text = _(
-                "Its coverage target is missed in {share} of the model's runs: on {date}, {what} "
-                "is about {had}, not {aim}.",
+                "Its target may be out of reach ({share} chance): on {date}, {what} is then about "
+                "{had}, not {aim}.",
                 share=share(missing),
                 date=date_text(values["date"]),
                 what=_coverage(model, values),
@@ -55,34 +92,34 @@ def _caution(model: Model, found: Finding) -> _Caution | None:
             return _Caution(missing * abs(aim - had) / max(aim, had), text)
         case "coverage-held-down", values:
             text = _(
-                "In {share} of the model's runs, its coverage target holds {what} below what it "
-                "would have been.",
+                "Its target may hold {what} below what it would have been ({share} chance).",
                 share=share(missing := values["missing"] / values["draws"]),
                 what=_coverage(model, values),
             )
             return _Caution(missing, text)
         case "capped", {"reason": {"code": "cap-prep-users", "values": values}}:
             text = _(
-                "It asks for {wanted} PrEP users ({who}), but only {given} could take it.",
+                "With those already on PrEP, it asks for {wanted} users ({who}), but only "
+                "{given} could take it.",
                 wanted=to_decimals(values["wanted"], 0),
                 who=_label(model, values["group"]),
                 given=to_decimals(values["given"], 0),
             )
             return _Caution(1 - values["given"] / max(values["wanted"], 1), text)
         case "capped", {"reason": {"code": "cap-below-baseline"}}:
-            return _Caution(0.0, _("Those who are already above its target stay as they are."))
+            return None
         case "capped", {"reason": reason}:
             return _Caution(0.1, _("It cannot be done in full: {why}.", why=text_of(reason)))
-        case "product-assumed", {"product": "oral"}:
-            return _Caution(0.0, _("Its PrEP is taken to be oral."))
         case "change-cannot-act" | "change-too-late", _values:
             return _Caution(0.1, _("Some of what it changes has no effect here."))
     return None
 
 
 def _label(model: Model, group: str) -> str:
-    """Not every risk group is a population, with a label of its own."""
-    return _(model.populations[group].label) if group in model.populations else group
+    """A risk group that is no population goes by the smallest one that holds it."""
+    holders = [x for x in model.populations.values() if group in x.groups]
+    found = model.populations.get(group) or min(holders, key=lambda x: len(x.groups))
+    return _(found.label)
 
 
 def _fewest_labels(model: Model, groups: list[str]) -> Iterator[str]:
@@ -100,32 +137,3 @@ def _coverage(model: Model, values: Mapping[str, Any]) -> str:
     names, ages = (values["who"]["values"][x] for x in ("names", "ages"))
     who = [*(() if names == ["all"] else _fewest_labels(model, names)), *ages]
     return what[values["lever"]] + f" ({', '.join(who)})" * bool(who)
-
-
-def _timing(answer: Answer) -> Iterator[str]:
-    """A period that does not start with the scenario leaves out or dilutes its effect."""
-    start, begins = answer.impacts["start"].iloc[0], answer.details.begins
-    if begins is None or abs(begins - start) < 0.1:
-        return
-    date = date_text(begins)
-    if begins < start:
-        yield _("It begins on {date}; its effects before this period are not counted.", date=date)
-    else:
-        yield _("It makes no difference until {date}.", date=date)
-
-
-def _rest_of_sweep(
-    answer: Answer, leading: Sequence[Answer], every: Sequence[Answer]
-) -> Iterator[str]:
-    sweep = [x for x in every if x.file == answer.file]
-    if len(sweep) == 1 or sum(x.file == answer.file for x in leading) > 1 or not answer.main:
-        return
-    effects = (x.effect(answer.main[0].measure) for x in sweep)
-    ordered = sorted(filter(None, effects), key=lambda x: x.median)
-    yield _(
-        "This is one of {count} versions, in which “{what}” runs from {low} to {high}.",
-        count=len(sweep),
-        what=answer.main[0].label.removesuffix(" (%)"),
-        low=ordered[0].texts()[0],
-        high=ordered[-1].texts()[0],
-    )

@@ -67,6 +67,10 @@ def style() -> Iterator[None]:
         yield
 
 
+def blank(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height))
+
+
 def panels(
     count: int, columns: int, height: float = 1.5, above: float = _ABOVE
 ) -> tuple[Figure, list[Any]]:

@@ -46,6 +46,7 @@ def share(value: float) -> str:
 
 def spread(row: Any, column: str, figures: int = 3) -> str:
     values = [getattr(row, column + x) for x in ("", "_low", "_high")]
+    values = [x if abs(x) > 1e-7 * max(map(abs, values)) else 0.0 for x in values]
     if max(map(abs, values)) >= _COMPACT_FROM:
         return with_range(*(with_minus(compact(x, figures)) for x in values))
     return with_range(*(amount(x, figures) for x in values))
@@ -278,6 +279,9 @@ def needs_grid(tables: Mapping[str, pd.DataFrame], terms: Terms) -> Grid:
 
 
 def break_even_grid(table: pd.DataFrame, terms: Terms, model: Model) -> Grid:
+    """For the item on which each scenario spends most."""
+    spent = (table["price_now"] * table["extra_amount"]).groupby(table["scenario"], sort=False)
+    table = table.loc[spent.idxmax()]
     rows = [
         [
             *names([x.scenario], terms),

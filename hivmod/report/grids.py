@@ -20,11 +20,11 @@ from hivmod.report.wording import (
 )
 
 _TODAY = ("prevalence", "plhiv", "infections", "deaths", "diagnosed", "on_art", "suppressed")
-_MOST_GROUPS, _MOST_VARIANTS = 7, 40
+_MOST_VARIANTS = 40
 
 
 def side_by_side(results: Results) -> Grid:
-    """Every scenario, on the two commonest measures; or on its own, if it has neither."""
+    """Every scenario over its own period, on the two commonest measures or else its own."""
     found = [x for scenario in results.scenarios for x in scenario.answers[-_MOST_VARIANTS:]]
     columns = list(shared_measures(found))
     rows = [
@@ -44,36 +44,6 @@ def side_by_side(results: Results) -> Grid:
     ]
     width = len(header) - (not any(row[-1] for row in rows))
     return Grid(header[:width], [row[:width] for row in rows], 2)
-
-
-def by_group(results: Results) -> tuple[Grid | None, list[str]]:
-    """The leading scenarios' commonest measure, in each population that they report; and the
-    letters of those that do not give it by group."""
-    if not (effects := next(shared_measures(results.leading), None)):
-        return None, []
-    first, columns, missing = next(filter(None, effects)), {}, []
-    for letter, one in results.lettered:
-        parts = (who for who in one.by_population if who != results.setting.model.everyone)
-        own = {who: x for who in parts if (x := one.like(first, who))}
-        if not own:
-            missing.append(letter)
-            continue
-        is_count = next(iter(own.values())).outcome.unit == "number" != first.outcome.unit
-        name = _("{letter} (number)", letter=letter) if is_count else letter
-        columns[f"{name}\n{one.period}"] = own
-    groups = list(dict.fromkeys(who for own in columns.values() for who in own))
-    is_roomy = len(columns) <= 3
-    rows = [
-        [
-            results.label(who),
-            *(
-                "" if who not in own else str(own[who]) if is_roomy else own[who].texts()[0]
-                for own in columns.values()
-            ),
-        ]
-        for who in groups[:_MOST_GROUPS]
-    ]
-    return Grid([first.label, *columns], rows) if rows else None, missing
 
 
 def impacts(results: Results, scenario: ScenarioResults) -> Grid:

@@ -1,8 +1,9 @@
-"""The brief and the report, and the files that go with them."""
+"""The brief, the report and the explorer, and the files that go with them."""
 
 import base64
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from string import ascii_uppercase
 
 import jinja2
 import pandas as pd
@@ -12,13 +13,16 @@ from hivmod.language import _, speaking, title
 from hivmod.report import (
     allocation_words,
     assumptions,
+    brief,
     brief_costs,
     brief_warnings,
     drawing,
     economic_figures,
     economic_words,
+    explorer,
     fit_figures,
     grids,
+    outlook_figures,
     reference_comparison,
     robustness,
     scenario_figures,
@@ -27,9 +31,12 @@ from hivmod.report import (
 )
 from hivmod.report.answers import counted_text, likely_text
 from hivmod.report.drawing import Picture
+from hivmod.report.outlook import noun
+from hivmod.report.outlook_figures import Slide
 from hivmod.report.results import Results
 from hivmod.verdict.checks import Verdict
 
+SLIDES = "slides"
 PAGES = Path(__file__).with_name("pages")
 # Beyond this many scenario files, the rest have tables but no figures.
 _MOST_DRAWN = 16
@@ -41,21 +48,23 @@ def sections(results: Results) -> list[str]:
     return [
         "data",
         *["reference"] * bool(results.reference),
-        *("epidemic", "care", "parameters", "answer"),
+        *("epidemic", "care", "parameters", "answer", SLIDES),
         *scenarios,
         *["attribution"] * bool(results.attribution),
         *(stage for stage, found in results.economics.items() if found),
     ]
 
 
-def draw(results: Results, section: str) -> list[Picture]:
+def draw(results: Results, section: str) -> list[Picture] | list[Slide]:
     with drawing.style(), speaking(results.language):
+        if section == SLIDES:
+            return list(outlook_figures.slides(results))
         return list(_pictures(results, section))
 
 
 def _pictures(results: Results, section: str) -> Iterator[Picture]:
     whole = {
-        "answer": [scenario_figures.side_by_side],
+        "answer": [outlook_figures.chart],
         "data": [fit_figures.against_data],
         "reference": [reference_comparison.figures],
         "epidemic": [fit_figures.epidemic],
@@ -84,6 +93,8 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
         "targets": results.targets,
         "parameters": results.parameters,
         "indicators": results.baseline,
+        "summary": results.outlook.summary,
+        "yearly": results.outlook.yearly,
     }
     for name in ("impacts", "differences", "drivers"):
         if parts := [x for one in results.scenarios if len(x := getattr(one, name))]:
@@ -113,19 +124,20 @@ def render(
     with speaking(results.language):
         environment.globals |= {
             "_": _,
-            **{
-                "grids": grids,
-                "money": economic_words,
-                "allocations": allocation_words,
-                "words": wording,
-                "verdict_words": verdict_words,
-            },
-            **{
-                "brief_warnings": brief_warnings,
-                "brief_costs": brief_costs,
-                "assumptions": assumptions,
-                "robustness": robustness,
-            },
+            "grids": grids,
+            "money": economic_words,
+            "allocations": allocation_words,
+            "words": wording,
+            "verdict_words": verdict_words,
+            "brief": brief,
+            "brief_warnings": brief_warnings,
+            "brief_costs": brief_costs,
+            "explorer": explorer,
+            "assumptions": assumptions,
+            "robustness": robustness,
+            "outlook": results.outlook,
+            "noun": noun,
+            "colours": dict(zip(ascii_uppercase, outlook_figures.COLOURS, strict=False)),
             "findings_in": findings_in,
             "results": results,
             "setting": results.setting,

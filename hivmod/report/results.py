@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +19,12 @@ from hivmod.language import _
 from hivmod.models.abilities import HasJointPrior, Reference
 from hivmod.models.evidence import Target
 from hivmod.models.outcomes import Outcome, outcomes
-from hivmod.report.answers import Answer, Effect, chosen
+from hivmod.report.answers import Answer, Effect
+from hivmod.report.outlook import Outlook
 from hivmod.store.record import Record
+from hivmod.store.yearly import KIND
 
-KIND = ["indicator", "population", "age"]
-# As many as two pages hold.
-_MOST_LEADING, _MOST_DRIVERS = 5, 7
+_MOST_DRIVERS = 7
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,7 @@ class Results:
     posterior: pd.DataFrame
     # By kind and year: median, low and high.
     baseline: pd.DataFrame
+    outlook: Outlook
     scenarios: list[ScenarioResults]
     # Worked out for the report if no scenario of the run gives attributable fractions.
     attribution: ScenarioResults | None
@@ -103,11 +103,11 @@ class Results:
     @cached_property
     def leading(self) -> list[Answer]:
         """Those that both pages open with."""
-        return chosen(self.answers, _MOST_LEADING)
+        return list(self.outlook.leading)
 
     @property
     def lettered(self) -> list[tuple[str, Answer]]:
-        return list(zip(ascii_uppercase, self.leading, strict=False))
+        return self.outlook.lettered
 
     def meaning(self, parameter: str) -> str:
         """Without the paper's symbol, or any formula that follows it."""

@@ -17,6 +17,7 @@ def alternatives(results: Results) -> Grid | None:
     rows = [
         [letter, f"{effect.label}, {one.period}", *(_under(results, one, effect, x) for x in names)]
         for letter, one in results.lettered
+        if one.scenario in set(table["scenario"])
         for effect in one.main
     ]
     header = [_("As above") if x == AS_FITTED else _(x) for x in names]

@@ -1,6 +1,5 @@
-"""Figures of scenarios: side by side, by group, by year, and what drives them."""
+"""Figures of scenarios: by group, by year, and what drives them."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
 from hivmod.language import _
@@ -11,7 +10,6 @@ from hivmod.report.fit_figures import scaled
 from hivmod.report.results import Results, ScenarioResults
 from hivmod.report.wording import labelled, percent
 
-_SHORT_TITLE = 34
 # Larger sweeps are complete in the tables.
 _MOST_ROWS, _MOST_LINES = 12, 4
 
@@ -23,39 +21,16 @@ def _row(label: str, effect: Effect | None) -> Row:
     return Row(label, effect.texts()[0], effect.median, effect.low, effect.high, colour)
 
 
-def _in_its_unit(effect: Effect) -> str:
-    text = effect.texts()[0]
-    return _("{count} in all", count=text) if effect.outcome.unit == "number" else text
-
-
 def _compared(
     name: str, found: Sequence[Answer], labels: Sequence[str], size: float
 ) -> Iterator[Picture]:
     columns: dict[str, Sequence[Row]] = {}
     for effects in shared_measures(found):
         first = next(filter(None, effects))
-        # In another unit it cannot go on this axis, but can still be read.
-        columns[first.label] = [
-            Row(label, _in_its_unit(other), colour=GREY)
-            if not effect and (other := one.like(first))
-            else _row(label, effect)
-            for label, one, effect in zip(labels, found, effects, strict=True)
-        ]
+        columns[first.label] = list(map(_row, labels, effects))
     if columns:
         caption = _("Each dot is the middle estimate, and each bar its likely range.")
         yield drawing.picture(name, caption, drawing.intervals(columns, size)[0])
-
-
-def side_by_side(results: Results) -> Iterator[Picture]:
-    """A sweep's rows lead with what tells them apart."""
-    differ = len({x.period for x in results.leading}) > 1
-    labels = []
-    for letter, x in results.lettered:
-        # A long title must not crowd out who is counted, or the comparator.
-        title = textwrap.shorten(x.title, _SHORT_TITLE, placeholder="…") if x.scope else x.title
-        parts = x.period * differ, x.variant, title, *x.scope
-        labels.append(f"{letter}. " + " · ".join(filter(None, parts)))
-    yield from _compared("scenarios", results.leading, labels, 10.5)
 
 
 def impacts(results: Results, scenario: ScenarioResults) -> Iterator[Picture]:

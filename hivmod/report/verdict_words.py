@@ -23,24 +23,25 @@ def cautions(verdict: Verdict) -> list[str]:
     """Problems first, and each thing once."""
     plain = {
         _("The model misses some of the data that it was fitted to."): ["Fit to the data"],
-        _("It disagrees with some data that it was not fitted to."): [
+        _("The model disagrees with some data that it was not fitted to."): [
             *("Data not fitted", "Limits not fitted")
         ],
-        _("Its projections do not start quite where the latest data end."): ["Last year of data"],
-        _("It is held close to the file's estimates, so other surveys move it little."): [
+        _("The projections do not start quite where the latest data end."): ["Last year of data"],
+        _("The model is held close to the official estimates, so other surveys move it little."): [
             "Closeness to the file"
         ],
-        _("Its figures for children are less sure than those for adults."): ["Children"],
+        _("The figures for children are less sure than those for adults."): ["Children"],
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Sources on key populations disagree, with each other or with the model."): [
             "Key populations"
         ],
-        _("In a few of the model's runs the epidemic grows again, and averages follow those."): [
+        _("There is a small chance that the epidemic grows again, and averages follow that."): [
             "A few draws carry the mean"
         ],
-        _("It was fitted to a simulation by Goals, which may differ from official estimates."): [
-            "Whose estimates"
-        ],
+        _(
+            "The model was fitted to a simulation by Goals, which may differ from official "
+            "estimates."
+        ): ["Whose estimates"],
         _("The Spectrum file was edited after it was last projected."): ["Spectrum file"],
         _("Some data were given little or no weight."): ["Data ignored"],
         _("Some of the data may be wrong, or wrongly entered."): [
@@ -56,8 +57,8 @@ def cautions(verdict: Verdict) -> list[str]:
         ],
         _("Some assumptions were made for another place."): ["Priors of another place"],
         _("The model may not suit this kind of epidemic."): ["Kind of epidemic"],
-        _("The search skipped unlikely parameter sets, and may have missed a few."): ["Prefilter"],
-        _("It was fitted by a quick method, so a whole fit could differ."): ["First look"],
+        _("A short cut in fitting the model may have missed a few possibilities."): ["Prefilter"],
+        _("The model was fitted by a quick method, so a whole fit could differ."): ["First look"],
         _("The computation is not precise, so a repeat could differ."): [
             *("Sampling", "Agreement between islands", "Effective sample size"),
             *("Approximation", "Convergence", "Divergences", "Numerical error"),

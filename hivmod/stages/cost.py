@@ -196,7 +196,17 @@ def _loaded(folder: RunFolder, setting: Setting, references: Sequence[str | Path
     record = folder.record()
     stored = {name: latest_of(folder, record, x) for name, x in folder.scenario_copies().items()}
     if references:
-        return load_scenarios(setting, [stored.get(str(x), x) for x in references])
+        # One scenario of a sweep may be named too.
+        files = {
+            x: file for file, entry in record.scenarios.items() for x in entry.variants if x != file
+        }
+        names = [str(x) for x in references]
+        in_part = {files[x] for x in names if x in files} - set(names)
+        loaded = load_scenarios(setting, [stored.get(files.get(x, x), x) for x in names])
+        return [
+            (file, [x for x in found if file.name not in in_part or x.name in names])
+            for file, found in loaded
+        ]
     loaded = [
         (file, found)
         for file, found in load_scenarios(setting, list(stored.values()))

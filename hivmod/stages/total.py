@@ -1,13 +1,18 @@
 """Impacts over several runs together, as the ATLAS paper pairs its countries' simulations."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hivmod.analysis import impacts
+from hivmod.analysis.courses import summarised
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.arrays import Floats, Ints
+from hivmod.atomic import write_bytes
 from hivmod.calibration.streams import Stream, generator
 from hivmod.errors import InputError
 from hivmod.findings import Finding, warn, warning
@@ -22,7 +27,10 @@ from hivmod.stages.source_changes import warn_of_changed_sources
 from hivmod.stages.verdict import current_posterior, current_verdict
 from hivmod.store.folder import RunFolder
 from hivmod.store.inputs import stored_setting
+from hivmod.store.yearly import read_yearly
 from hivmod.verdict.checks import Verdict
+
+_COUNTS = ("infections", "deaths", "plhiv", "diagnoses", "art_starts")
 
 
 def pooled_verdict(folders: Sequence[RunFolder]) -> Verdict:
@@ -101,12 +109,57 @@ def yearly_total(folders: Sequence[RunFolder]) -> pd.DataFrame:
     return yearly.labels.assign(median=median, low=low, high=high, interval=first.results.interval)
 
 
-def _paired(folders: Sequence[RunFolder]) -> tuple[list[Setting], list[pd.DataFrame], list[Ints]]:
+def write_workbook(
+    path: Path,
+    folders: Sequence[RunFolder],
+    table: pd.DataFrame,
+    is_yearly: bool,
+    verdict: Verdict,
+    language: str,
+) -> None:
+    """`table` is that of `yearly_total`, or else of `total`."""
+    from hivmod.report.workbook import of_total
+
+    settings = [_setting(x) for x in folders]
+    if is_yearly:
+        tables = {"yearly": table.assign(scenario=BASELINE)[["scenario", *table]]}
+    else:
+        tables = {"yearly": _yearly_counts(folders, table["scenario"].unique()), "impacts": table}
+    # The one that counts fewest people says who is counted.
+    model = min((x.served for x in settings), key=lambda x: bool(x.child_model))
+    titles, interval = [x.title for x in settings], settings[0].results.interval
+    write_bytes(path, of_total(titles, model, interval, verdict, tables, language))
+
+
+def _yearly_counts(folders: Sequence[RunFolder], scenarios: Iterable[str]) -> pd.DataFrame:
+    """In the years and populations that every run has stored."""
+    settings, posteriors, chosen = _paired(folders, warns=False)
+    tables = []
+    for name in (BASELINE, *scenarios):
+        parts = []
+        for folder, setting, posterior, own in zip(
+            folders, settings, posteriors, chosen, strict=True
+        ):
+            stored = read_yearly(folder.scenario_values(name), len(posterior))[name]
+            ages_of = setting.model.ages_of
+            is_count = [x in _COUNTS and age == ages_of(who) for x, who, age, _ in stored.index]
+            parts.append(
+                stored[is_count].droplevel("age").iloc[:, own].set_axis(range(len(own)), axis=1)
+            )
+        summed = reduce(operator.add, parts).dropna()
+        found = summarised(summed, np.ones(len(chosen[0])), settings[0].results.interval)
+        tables.append(found.assign(scenario=name)[["scenario", *found]])
+    return pd.concat(tables, ignore_index=True)
+
+
+def _paired(
+    folders: Sequence[RunFolder], warns: bool = True
+) -> tuple[list[Setting], list[pd.DataFrame], list[Ints]]:
     """The runs' settings and posteriors, and the positions of each one's draws in the pairs."""
     if len({folder.path.resolve() for folder in folders}) < max(len(folders), 2):
         raise InputError("Name two or more runs, each once.")
     settings, posteriors = [_setting(x) for x in folders], [current_posterior(x) for x in folders]
-    if len({x.model.everyone for x in settings}) > 1:
+    if warns and len({x.model.everyone for x in settings}) > 1:
         adults = (
             folder for folder, x in zip(folders, settings, strict=True) if not x.model.child_model
         )

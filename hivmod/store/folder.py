@@ -33,6 +33,8 @@ class RunFolder:
         self.impacts_csv = self.path / "impacts.csv"
         self.brief = self.path / "brief.html"
         self.report = self.path / "report.html"
+        self.explorer = self.path / "explore.html"
+        self.workbook = self.path / "results.xlsx"
         self.report_files = self.path / "report"
 
     @property

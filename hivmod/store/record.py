@@ -81,6 +81,8 @@ class Replayed(Result, kw_only=True):
     levers: list[str] = []
     warnings: list[str] = []
     findings: list[Finding] = []
+    # The files that were replayed with it. The pages use the equations compiled for those again.
+    together: list[str] = []
     # Its files are kept, but no longer hold for this run, and it cannot be replayed.
     is_left_out: bool = False
 
@@ -95,6 +97,9 @@ class Analysis(Result, kw_only=True):
 
 class Pages(Result, kw_only=True):
     language: str
+    # The user's choice of the brief's scenarios, and of the last years of its periods.
+    lead: list[str] = []
+    to: list[int] = []
 
 
 class Stages(_Part, kw_only=True):

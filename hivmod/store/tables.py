@@ -14,9 +14,10 @@ from hivmod.spreadsheets import inert, restored
 _ROWS_AT_ONCE = 2**19
 
 
-def check_output(path: Path, *inputs: str | Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
-        raise InputError(f"{path}: name a file that ends in .csv or .parquet.")
+def check_output(path: Path, *inputs: str | Path, or_workbook: bool = False) -> None:
+    endings = [".csv", ".parquet", *([".xlsx"] if or_workbook else [])]
+    if path.suffix.lower() not in endings or path.is_dir():
+        raise InputError(f"{path}: name a file that ends in {' or '.join(endings)}.")
     if any(path.resolve() == Path(other).resolve() for other in inputs):
         raise InputError(f"{path}: is also an input; write to another file.")
 

@@ -103,8 +103,10 @@ def from_country(
         "targets.csv": targets_csv(x for x in targets if x.first_year >= first),
         "spectrum.PJNZ": spectrum.content,
         **{
-            f"{x}.toml": template(x, start=start).encode()
-            for x in ("self-test-scale-up", "disruption")
+            f"{x}.toml": template(
+                x, start=start, starts=[f"{start}-01-01", f"{start}-07-01"]
+            ).encode()
+            for x in ("service-cut", "self-test-scale-up", "disruption")
         },
     }
     if plan := _art_plan(file, year):

@@ -1,7 +1,7 @@
 """The `report` stage."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from hivmod.stages.context import Context
 from hivmod.stages.fit.options import OPTIONAL, as_flags
 from hivmod.stages.model_changes import by_other_code
 from hivmod.stages.report.gathering import gathered
+from hivmod.stages.report.outlook import Choice, checked
 from hivmod.stages.scenario import refresh
 from hivmod.stages.scenario import scenario as replay_scenarios
 from hivmod.stages.source_changes import changed_sources
@@ -30,7 +31,16 @@ from hivmod.store.record import Pages, Record
 from hivmod.store.tables import write_table
 
 
-def report(folder: RunFolder, setting: Setting, context: Context, language: str = ENGLISH) -> Path:
+def report(
+    folder: RunFolder,
+    setting: Setting,
+    context: Context,
+    language: str = ENGLISH,
+    lead: Sequence[str] = (),
+    to: Sequence[int] = (),
+    reset: bool = False,
+) -> Path:
+    """The run remembers `lead` and `to`, until others are given or they are `reset`."""
     require_language(language)
     posterior = current_posterior(folder)
     with context.here():
@@ -42,9 +52,14 @@ def report(folder: RunFolder, setting: Setting, context: Context, language: str 
     with folder.editing() as record:
         record.stages.changed_sources = list(changed_sources(folder, record))
     warn(_gaps(folder, record))
-    pages = record.stages.report
-    if not (pages and pages.language == language and is_current(folder, record, pages)):
-        _write(folder, setting, posterior, context, language)
+    pages, typed = record.stages.report, checked(Choice(lead, to), record, setting)
+    earlier = Choice(pages.lead, pages.to) if pages else Choice([], [])
+    kept = Choice([], []) if reset else earlier
+    choice = Choice(typed.lead or kept.lead, typed.to or kept.to)
+    # An earlier release wrote no workbook.
+    is_whole = pages and pages.language == language and folder.key(folder.workbook) in pages.files
+    if not (is_whole and choice == earlier and is_current(folder, record, pages)):
+        _write(folder, setting, posterior, context, language, choice)
     return folder.report
 
 
@@ -58,24 +73,30 @@ def _gaps(folder: RunFolder, record: Record) -> Iterator[Finding]:
 
 
 def _write(
-    folder: RunFolder, setting: Setting, posterior: pd.DataFrame, context: Context, language: str
+    folder: RunFolder,
+    setting: Setting,
+    posterior: pd.DataFrame,
+    context: Context,
+    language: str,
+    choice: Choice,
 ) -> None:
-    from hivmod.report import page  # matplotlib is slow to import.
+    from hivmod.report import page, workbook  # matplotlib is slow to import.
 
     context.progress("Writing the report", 0.0)
     record = folder.record()
     with context.here():
-        results = gathered(folder, setting, record, posterior, language)
+        results = gathered(folder, setting, record, posterior, language, choice)
     sections, pictures = page.sections(results), {}
     tasks = [Task(i, _draw, (results, section)) for i, section in enumerate(sections)]
     for task, drawn in context.workers.run(tasks, len(tasks)):
         pictures[sections[task.index]] = drawn
         context.progress("Writing the report", len(pictures) / (len(tasks) + 1))
-    files = {}
-    for picture in (one for drawn in pictures.values() for one in drawn):
-        files[folder.report_files / f"{picture.name}.svg"] = picture.svg
-        files[folder.report_files / f"{picture.name}.png"] = picture.png
-    for path in (folder.brief, folder.report):
+    files = {folder.workbook: workbook.of_run(results)}
+    for section, drawn in pictures.items():
+        place = folder.report_files / section if section == page.SLIDES else folder.report_files
+        files |= {place / f"{x.name}.svg": x.svg for x in drawn}
+        files |= {place / f"{x.name}.png": x.png for x in drawn}
+    for path in (folder.brief, folder.report, folder.explorer):
         files[path] = page.render(path.name, results, pictures, _commands(record)).encode()
     tables = {folder.report_files / f"{name}.csv": x for name, x in page.tables(results).items()}
     for path, table in tables.items():
@@ -83,11 +104,11 @@ def _write(
     for path, content in files.items():
         write_bytes(path, content)
     with folder.editing() as record:
-        pages = Pages(language=language)
+        pages = Pages(language=language, lead=list(choice.lead), to=list(choice.to))
         Freshness(folder, record).stamped(pages, freshness.PAGES, [*files, *tables])
         earlier, record.stages.report = record.stages.report or pages, pages
     # Such as the figures of a scenario that has been removed.
-    for path in folder.report_files.iterdir():
+    for path in sorted(folder.report_files.rglob("*")):
         if folder.key(path) in earlier.files.keys() - pages.files.keys():
             remove(path)
     context.progress("Writing the report", 1.0)

@@ -1,42 +1,48 @@
 """Gathering what the report shows from a run folder."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from hivmod.analysis import impacts
 from hivmod.analysis.alternatives import under_alternatives
+from hivmod.analysis.courses import summarised
 from hivmod.analysis.reference import infection_shares
 from hivmod.analysis.replay import Replay, Replayer
 from hivmod.analysis.sensitivity import Drivers
 from hivmod.errors import InputError
 from hivmod.inputs.scenario_files import BASELINE
-from hivmod.inputs.scenarios import Scenario, load_scenarios
+from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasAlternatives, HasLifeTable, HasReference
 from hivmod.report.answers import Answer, answers
-from hivmod.report.results import KIND, Economics, Results, ScenarioResults
-from hivmod.stages.funding import Draws, Spending
+from hivmod.report.results import Economics, Results, ScenarioResults
 from hivmod.stages.life_table import of_runs
-from hivmod.stages.scenario.replaying import baseline_kinds, replayer_for, variants_of
+from hivmod.stages.report.outlook import Choice, Courses, outlook_of
+from hivmod.stages.scenario.replaying import baseline_kinds, variants_of
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import is_current
 from hivmod.store.record import Analysis, Record, Replayed
 from hivmod.store.tables import read_written
+from hivmod.store.yearly import KIND, read_yearly
 
 _ATTRIBUTION_DRAWS = 100
+# Each takes six more replays.
+_MOST_ALTERNATIVES = 5
 
 
 def gathered(
-    folder: RunFolder, setting: Setting, record: Record, posterior: pd.DataFrame, language: str
+    folder: RunFolder,
+    setting: Setting,
+    record: Record,
+    posterior: pd.DataFrame,
+    language: str,
+    choice: Choice,
 ) -> Results:
     table, weights = pd.read_parquet(folder.impacts), posterior["weight"].to_numpy()
-    by_draw = _yearly(folder.scenario_values(BASELINE), len(weights))[BASELINE]
+    by_draw = read_yearly(folder.scenario_values(BASELINE), len(weights))[BASELINE]
     size = record.fit.summary.get("effective_sample_size") or len(weights)
     drivers, scenarios = Drivers(posterior[list(setting.priors)], weights, size), []
     levers = {x.name: x.meaning for x in setting.served.levers}
@@ -57,7 +63,9 @@ def gathered(
                 entry.findings,
             )
         )
-    baseline = _with_new_targets(_summarised(by_draw, weights, setting), setting, posterior)
+    baseline = _with_new_targets(
+        summarised(by_draw, weights, setting.results.interval), setting, posterior
+    )
     attribution = (
         None if (table["outcome"] == "attributable_pct").any() else _attribution(setting, posterior)
     )
@@ -73,47 +81,32 @@ def gathered(
         stage: _economics(folder, record, entry) if is_current(folder, record, entry) else None
         for stage, entry in record.analyses.items()
     }
-    fitted = setting, record, posterior, baseline
+    courses = Courses(folder, setting, posterior, by_draw)
+    outlook = outlook_of(courses, setting, [x for one in scenarios for x in one.answers], choice)
+    fitted = setting, record, posterior, baseline, outlook
     results = Results(
         *fitted, scenarios, attribution, life_table, reference, shares, economics, language
     )
-    return replace(results, alternatives=_alternatives(folder, results))
+    return replace(results, alternatives=_alternatives(results, courses))
 
 
-def _alternatives(folder: RunFolder, results: Results) -> pd.DataFrame:
-    setting, leading = results.setting, {x.scenario: x.file for x in results.leading}
-    model, scenarios = setting.model, list[Scenario]()
+def _alternatives(results: Results, courses: Courses) -> pd.DataFrame:
+    model = results.setting.model
     if not (isinstance(model, HasAlternatives) and model.alternatives(1, np.random.default_rng())):
         return pd.DataFrame()
-    spending = Spending(setting, Draws.of(setting, results.posterior), folder)
-    for file in dict.fromkeys(leading.values()):
-        with suppress(InputError):  # The `scenario` stage has said that it cannot be replayed.
-            [(_, found)] = load_scenarios(setting, [folder.scenario_input(file)])
-            scenarios += map(spending.in_services, found)
-    # With the series of the `scenario` stage, its compiled equations serve again.
-    replayer, chosen = replayer_for(setting, scenarios), [x for x in scenarios if x.name in leading]
-    return under_alternatives(replayer, results.posterior, chosen) if chosen else pd.DataFrame()
-
-
-def _yearly(path: Path, draws: int) -> dict[str, pd.DataFrame]:
-    """By scenario: a row for each kind and year, and a column for each draw.
-
-    Every draw has the same rows, so only the first one's labels are read.
-    """
-    values = pd.read_parquet(path, columns=["scenario", "value"], read_dictionary=["scenario"])
-    size = len(values) // (draws * values["scenario"].nunique())
-    with pq.ParquetFile(path) as file:
-        labels = next(file.iter_batches(size, columns=[*KIND, "year"])).to_pandas()
-    index = pd.MultiIndex.from_frame(labels.astype(dict.fromkeys(KIND, str)))
-    return {
-        str(name): pd.DataFrame(own.to_numpy().reshape(draws, size).T, index)
-        for name, own in values.groupby("scenario", observed=True)["value"]
-    }
-
-
-def _summarised(by_draw: pd.DataFrame, weights: np.ndarray, setting: Setting) -> pd.DataFrame:
-    median, low, high = impacts.quantiles(by_draw.to_numpy(), weights, setting.results.interval)
-    return by_draw.index.to_frame(index=False).assign(median=median, low=low, high=high)
+    # Of a sweep, the one that comes first stands for the rest.
+    leading = {x.file: x.scenario for x in reversed(results.leading)}
+    chosen = [
+        (courses.replayer(file), one)
+        for file in list(dict.fromkeys(x.file for x in results.leading))[:_MOST_ALTERNATIVES]
+        for one in courses.in_services(file)
+        if one.name == leading[file]
+    ]
+    return (
+        under_alternatives(courses.replayer(BASELINE), results.posterior, chosen)
+        if chosen
+        else pd.DataFrame()
+    )
 
 
 def _differences(
@@ -123,7 +116,7 @@ def _differences(
     setting, main = answer.setting, answer.main
     if not main or not main[0].outcome.sign:
         return
-    stored = _yearly(folder.scenario_values(answer.scenario), len(weights))
+    stored = read_yearly(folder.scenario_values(answer.scenario), len(weights))
     own, other = stored[answer.scenario], stored.get(answer.details.comparator, baseline)
     wanted = ("infections", "deaths") if setting.results.counts else ("incidence", "prevalence")
     names = [x for x in (*wanted, "diagnosed", "diagnoses") if x in setting.model.indicators][:2]
@@ -140,7 +133,7 @@ def _differences(
         if row[0] in names and row[1] == who and row in other.index
     ]
     if rows:
-        found = _summarised(own.loc[rows] - other.loc[rows], weights, setting)
+        found = summarised(own.loc[rows] - other.loc[rows], weights, setting.results.interval)
         yield found.assign(scenario=answer.scenario)[["scenario", *found]]
 
 

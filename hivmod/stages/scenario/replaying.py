@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hivmod.analysis import impacts
+from hivmod.analysis import courses, impacts
 from hivmod.analysis.coverage_targets import Progress, coverage_shortfalls
 from hivmod.analysis.prior_sensitivity import FEWEST_DRAWS, rests_on, shift_of
 from hivmod.analysis.replay import Kind, Replayer, batches_of
@@ -80,7 +80,10 @@ def replayer_for(setting: Setting, scenarios: Sequence[Scenario]) -> Replayer:
 
 def _stored_years(setting: Setting, one: Scenario) -> range:
     starts = [one.periods[0][0], *(x.start for x in (*one.changes, *one.comparator_changes))]
-    return range(max(math.floor(min(starts)) - 1, setting.years[0]), math.ceil(one.periods[-1][1]))
+    first, stop = math.floor(min(starts)), math.ceil(one.periods[-1][1])
+    if all(x.is_policy for x in one.outcomes):
+        stop = max(stop, min(first + courses.USUAL_YEARS, setting.years.stop))
+    return range(max(first - 1, setting.years[0]), stop)
 
 
 def replayed_from(folder: RunFolder, record: Record, name: str) -> list[str]:
@@ -189,6 +192,7 @@ class Replays:
 
     def _record(self, name: str, entry: Replayed) -> None:
         folder, entry.code = self._folder, code_fingerprint(type(self._setting.model))
+        entry.together = [file.name for file, _ in self._due]
         entry.warnings = list(map(str, entry.findings))
         with folder.editing() as record:
             earlier = record.stages.scenarios.get(name, entry)
@@ -207,7 +211,10 @@ class Replays:
         """Returns its impacts by draw, and warnings of the coverage targets that were missed."""
         years = self._setting.years
         stored = _stored_years(self._setting, one)
-        yearly = self._replayer.yearly(_kinds(self._setting, STORED, one.populations), stored)
+        kinds = _kinds(self._setting, STORED, one.populations) + courses.kinds_of(
+            self._setting.model
+        )
+        yearly = self._replayer.yearly(list(dict.fromkeys(kinds)), stored)
         times = sorted({*yearly.times, *impacts.dates_needed(one, years[0])})
         parts, own_progress, other_progress = [], list[Progress](), list[Progress]()
 
@@ -229,6 +236,7 @@ class Replays:
         write_table(self._folder.scenario_values(one.name), frames())
         write_table(self._folder.scenario_draws(one.name), draws := impacts.joined(parts))
         own, other = (
-            coverage_shortfalls(self._setting.model, x) for x in (own_progress, other_progress)
+            coverage_shortfalls(self._setting.model, [y.until(one.periods[-1][1]) for y in x])
+            for x in (own_progress, other_progress)
         )
         return draws, list(dict.fromkeys([*own, *(x.at(in_comparator=True) for x in other)]))
