@@ -1,38 +1,57 @@
-"""Opens a run's pages in Chromium, at a desktop's width and a phone's, and prints them.
+"""All that `report` writes, beside the last release's two pages; and the explorer of a large sweep.
 
-    python benchmarks/pages.py RUN OUT
+    python benchmarks/pages.py [FOLDER]
 
-It needs the package playwright, and chromium on the PATH.
+FOLDER is a country's, as country_speed.py leaves it. Malawi's is the default.
 """
 
-import re
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from country_speed import LAST_RELEASE
+from measuring import RUNS, command
+from release import installed
 
-WIDTHS = {"desktop": 1100, "phone": 390}
+SWEEP = f"""
+[sweep]
+cut = {[i / 20 for i in range(1, 21)]}
+start = [2027, 2028, 2029, 2030, 2031]
+
+[[change]]
+lever = "testing"
+start = "$start"
+cut = "$cut"
+"""
 
 
-def look(page, file, out):
-    page.goto(file.resolve().as_uri())
-    for paper in ("Letter", "A4"):
-        printed = page.pdf(path=out / f"{file.stem}.pdf", format=paper)
-        sheets = len(re.findall(rb"/Type /Page\b", printed))
-        print(f"{file}: {sheets} pages of {paper}")
-    page.evaluate("document.querySelectorAll('details').forEach(x => x.open = true)")
-    for name, width in WIDTHS.items():
-        page.set_viewport_size({"width": width, "height": 900})
-        page.screenshot(path=out / f"{file.stem}-{name}.png", full_page=True)
-        if (taken := page.evaluate("document.documentElement.scrollWidth")) > width:
-            print(f"{file}: {taken} pixels wide on a {name} of {width}")
+def seconds(run, **environment):
+    (run / "report.html").unlink()
+    ran = command("report", run, "--jobs", 1, **environment)
+    assert not ran.code
+    return ran.processor_seconds
+
+
+def main(scratch, folder):
+    versions = {x: installed(x, scratch / x) for x in ("HEAD", LAST_RELEASE)}
+    runs = {x: shutil.copytree(folder / x / "run", scratch / x / "run") for x in versions}
+    # The first round may also fill the compile cache.
+    rounds = [[seconds(runs[x], **versions[x]) for x in versions] for _ in range(3)]
+    ours, theirs = map(min, zip(*rounds, strict=True))
+    print(
+        f"report: {ours:.1f} s of CPU, {ours / theirs:.2f} of {LAST_RELEASE}'s {theirs:.1f}",
+        flush=True,
+    )
+    (sweep := scratch / "sweep.toml").write_text(SWEEP)
+    command("scenario", run := runs["HEAD"], sweep, **versions["HEAD"])
+    ran = command("report", run, "--jobs", 1, **versions["HEAD"])
+    print(
+        f"With 100 more scenarios: {ran}; explore.html "
+        f"{(run / 'explore.html').stat().st_size / 1e6:.2f} MB"
+    )
 
 
 if __name__ == "__main__":
-    run, out = map(Path, sys.argv[1:])
-    out.mkdir(parents=True, exist_ok=True)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for name in ("brief.html", "report.html"):
-            look(browser.new_page(), run / name, out)
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name), Path(sys.argv[1]) if sys.argv[1:] else RUNS / "Malawi2024")

@@ -12,7 +12,7 @@ from hivmod.inputs.scenarios import Scenario
 from hivmod.models.abilities import HasAlternatives
 
 # Every assumption is replayed on the same draws, so a few show how far it moves a result.
-DRAWS = 128
+DRAWS = 64
 AS_FITTED = ""
 
 

@@ -56,17 +56,17 @@ def over_periods(
     interval: float,
 ) -> Iterator[dict[str, Any]]:
     """For each indicator, population and period: the total, and how it differs within each draw."""
+    both = [({key: i for i, key in enumerate(x.index)}, x.to_numpy()) for x in (own, comparator)]
     for kind in kinds:
         for years in periods:
-            rows = [(*kind, year) for year in years]
             total, usual = (
-                x.to_numpy()[x.index.get_indexer(rows)].sum(axis=0) for x in (own, comparator)
+                values[[rows[*kind, x] for x in years]].sum(axis=0) for rows, values in both
             )
             # Runs that read other series round differently.
             change = np.where(np.isclose(total, usual, rtol=1e-7, atol=0), 0.0, total - usual)
             percent = 100 * change / np.where(usual == 0, np.inf, usual)
             row = {"indicator": kind[0], "population": kind[1], "start": years[0], "end": years[-1]}
-            for name, values in (("total", total), ("change", change), ("percent", percent)):
-                found = quantiles(values, weights, interval)
+            each = quantiles(np.array([total, change, percent]), weights, interval).T
+            for name, found in zip(("total", "change", "percent"), each, strict=True):
                 row |= dict(zip((name, f"{name}_low", f"{name}_high"), found, strict=True))
             yield row

@@ -1,6 +1,5 @@
 """The kernels of one era, ready to run. Recording takes seconds, so its outcome is cached."""
 
-import gc
 import pickle
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -13,6 +12,7 @@ from hivmod.engine import jit
 from hivmod.engine import stepping as loop
 from hivmod.engine.cache import read_cached, write_cached
 from hivmod.engine.recording import Build, Era, Recording
+from hivmod.garbage import without_garbage_collection
 
 T = TypeVar("T")
 
@@ -53,14 +53,9 @@ class Program:
         entry: Any = pickle.loads(stored) if stored else ({}, None)
         keys, rest = entry
         if not stored or not all(map(jit.address_of, keys.values())):
-            was_on = gc.isenabled()
-            # Recording makes many objects and no garbage; looking for some would double its time.
-            gc.disable()
-            try:
+            # Looking for garbage would double the time of recording.
+            with without_garbage_collection():
                 keys, rest = make(self._recording)
-            finally:
-                if was_on:
-                    gc.enable()
             if name:
                 write_cached(name, pickle.dumps((keys, rest)))
         addresses = [jit.address_of(keys[x]) if x in keys else 0 for x in range(loop.KERNEL_COUNT)]

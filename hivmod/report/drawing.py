@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hivmod.engine.cache import cache_folder
+from hivmod.garbage import without_garbage_collection
 from hivmod.report.wording import compact
 
 # Under cron, home may not be writable.
@@ -18,8 +19,10 @@ os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 # Okabe and Ito's colours. Series differ in marker or dash too, for print in grey.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
@@ -60,7 +63,7 @@ class Picture:
 
 @contextmanager
 def style() -> Iterator[None]:
-    with mpl.rc_context(), warnings.catch_warnings():
+    with mpl.rc_context(), warnings.catch_warnings(), without_garbage_collection():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -208,7 +211,50 @@ def band(
     return axes.plot(curve["year"], scale * curve["median"], color=colour, linestyle=dash)[0]
 
 
+def with_plain_ticks(figure: Figure) -> Figure:
+    """As mere marks and text. matplotlib's own ticks take a third of the time of a report."""
+    for axes in (x for x in figure.axes if x.axison):
+        for axis, across, mark, shift, place in (
+            (axes.xaxis, axes.get_xaxis_transform(), TICKDOWN, (0, -7), ("center", "top")),
+            (
+                axes.yaxis,
+                axes.get_yaxis_transform(),
+                TICKLEFT,
+                (-7, 0),
+                ("right", "center_baseline"),
+            ),
+        ):
+            low, high = sorted(axis.get_view_interval())
+            values = list(axis.get_major_locator()())
+            labels = zip(values, axis.get_major_formatter().format_ticks(values), strict=True)
+            slack = 1e-9 * (high - low)
+            shown = {
+                (x, 0) if shift[1] else (0, x): text
+                for x, text in labels
+                if low - slack <= x <= high + slack
+            }
+            beside = across + ScaledTranslation(
+                shift[0] / 72, shift[1] / 72, figure.dpi_scale_trans
+            )
+            size = axis.get_tick_params().get("labelsize", _STYLE["font.size"])
+            for (x, y), text in shown.items():
+                axes.text(x, y, text, transform=beside, size=size, ha=place[0], va=place[1])
+            look: dict[str, Any] = {
+                "marker": mark,
+                "markersize": 3.5,
+                "markeredgewidth": 0.8,
+                "color": "black",
+            }
+            points = [x for x, _ in shown], [y for _, y in shown]
+            axes.add_artist(
+                Line2D(*points, linestyle="none", transform=across, clip_on=False, **look)
+            )
+            axis.set_visible(False)
+    return figure
+
+
 def picture(name: str, caption: str, figure: Figure) -> Picture:
+    with_plain_ticks(figure)
     height, boxes = figure.get_figheight(), [axes.tile for axes in figure.axes]  # type: ignore[attr-defined]
     if figure.legends:
         below = max(bottom + tall for _, bottom, _, tall in boxes)

@@ -8,6 +8,7 @@ from functools import cached_property
 from string import ascii_uppercase
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hivmod.findings import Text
@@ -129,6 +130,9 @@ def usual_leaders(answers: Sequence[Answer], sizes: Mapping[str, float]) -> list
     ordered = sorted(answers, key=lambda x: abs(sizes[x.scenario]))
     files = list(dict.fromkeys(x.file for x in reversed(ordered)))[:MOST_LEADING]
     own = {file: [x for x in ordered if x.file == file] for file in files}
+    for sweep in own.values():
+        sign = np.sign(sizes[sweep[-1].scenario])
+        sweep.sort(key=lambda x: sign * sizes[x.scenario])
     turns = [file for turn in range(3) for file in files if turn < len(own[file])]
     places = turns[: max(_USUAL_LEADING, len(files))]
     found = [x for file in files for x in spread(own[file], places.count(file))]

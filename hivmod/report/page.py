@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from string import ascii_uppercase
 
@@ -108,9 +109,8 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
     return found | reference_comparison.tables(results)
 
 
-def render(
-    name: str, results: Results, pictures: Mapping[str, Sequence[Picture]], commands: Sequence[str]
-) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(PAGES),
         autoescape=True,
@@ -121,8 +121,14 @@ def render(
     # A range may go on a line of its own.
     environment.filters["parted"] = lambda cell: wording.with_minus(cell).partition(" (")
     environment.filters |= {"translated": _, "title": title, "text": text_of}
+    return environment
+
+
+def render(
+    name: str, results: Results, pictures: Mapping[str, Sequence[Picture]], commands: Sequence[str]
+) -> str:
     with speaking(results.language):
-        environment.globals |= {
+        values = {
             "_": _,
             "grids": grids,
             "money": economic_words,
@@ -149,4 +155,4 @@ def render(
             "pictures": pictures,
             "commands": commands,
         }
-        return environment.get_template(name).render()
+        return _environment().get_template(name).render(values)

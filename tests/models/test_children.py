@@ -287,4 +287,4 @@ def test_children_are_in_every_result(copied):
     assert [x["programme"] for x in allocation] == ["PMTCT", "ART for children"]
     assert sum(x["spend"] for x in allocation) > sum(x["spend_today"] for x in allocation)
     hivmod("report", "run")
-    assert "in adults and children" in Path("run/brief.html").read_text(encoding="utf-8")
+    assert "Adults and children are counted" in Path("run/brief.html").read_text(encoding="utf-8")

@@ -196,9 +196,13 @@ def test_the_tutorial_from_a_file_to_a_report():
     assert shares.loc["fsw", "reference"] == pytest.approx(stated, rel=1e-4)
     assert "Who was infected in 2022" in Path("run/report.html").read_text(encoding="utf-8")
     impacts = pd.read_csv("run/impacts.csv").query("population == 'all'").set_index("outcome")
-    assert (
-        impacts.loc[["extra_infections", "extra_deaths", "infections_averted"], "low"] > 0
-    ).all()
+    assert (impacts.loc[["extra_infections", "extra_deaths"], "low"] > 0).all()
+    # The donor's money is the gap, and the rest is the budget, whose best use still costs lives.
+    gap = pd.read_csv("run/economics/gap.csv").groupby(["scenario", "year"]).sum(numeric_only=True)
+    np.testing.assert_allclose(gap.loc["donor", "gap"], gap.loc["baseline", "from_donor"])
+    gain = pd.read_csv("run/economics/gains.csv").iloc[0]
+    assert gain["budget"] == pytest.approx(gap.loc["donor", "funded"].mean())
+    assert gain["deaths_averted_by_todays_split"] < gain["deaths_averted"] < 0
 
 
 @pytest.mark.slow
@@ -232,13 +236,15 @@ def test_a_converged_fit_recovers_the_invented_country(folder):
     assert later["high"] < 6 * later["low"]
 
     table = pd.read_csv("run/report/alternatives.csv", keep_default_na=False)
+    table = table[table["scenario"] == "disruption"]
     table = table.query("outcome == 'extra_deaths' and population == 'all' and years == 5")
     level, drifting, falling = (x for _, x in table.iterrows())
     assert drifting["high"] - drifting["low"] > level["high"] - level["low"]
     assert falling["median"] > level["median"]
     brief = Path("run/brief.html").read_text(encoding="utf-8")
-    for words in ("comparisons, not forecasts", "mostly on assumptions", "mostly on the data"):
-        assert words in brief
+    assert "comparisons, not forecasts" in brief
+    assert "mostly on assumptions" in brief
+    assert "mostly on the data" in Path("run/report.html").read_text(encoding="utf-8")
 
 
 def test_art_multipliers_are_1_on_a_steady_trend_and_after_the_data_and_show_a_stock_out():

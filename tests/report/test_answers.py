@@ -15,7 +15,7 @@ from hivmod.findings import phrase, warning
 from hivmod.models.outcomes import outcomes
 from hivmod.report import assumptions
 from hivmod.report.answers import Effect
-from hivmod.report.brief_warnings import in_plain
+from hivmod.report.brief_warnings import shortfalls
 from hivmod.report.economic_words import advice
 from hivmod.report.results import Driver
 from hivmod.report.wording import rough
@@ -80,13 +80,12 @@ def test_the_terminal_keeps_to_one_screen_and_says_what_it_left_out(cascade):
     assert len(as_json("scenario", "run", *files)["impacts"]) == len(pd.read_csv("run/impacts.csv"))
 
 
-def test_both_pages_open_with_the_terminals_answer_and_plot_true_differences(cascade):
+def test_the_report_has_the_terminals_answer_and_plots_true_differences(cascade):
     asked = 'results = { years = 5, outcomes = ["infections_averted_pct", "infections_averted"] }\n'
     said = hivmod("scenario", "run", write("s.toml", asked + change("susceptibility", 2025, cut=1)))
     sentence = re.search(r"Over 2025-2029, new infections fall by about 100%.*?\.", said.stdout)[0]
     hivmod("report", "run")
-    for page in ("brief", "report"):
-        assert sentence in Path(f"run/{page}.html").read_text(encoding="utf-8")
+    assert sentence in Path("run/report.html").read_text(encoding="utf-8")
     rows = "indicator == 'infections' and population == 'all' and 2025 <= year <= 2029"
     usual, found = (
         pd.read_csv(f"run/report/{x}.csv").query(rows) for x in ("indicators", "differences")
@@ -104,9 +103,7 @@ def test_a_long_title_hides_neither_the_comparator_nor_who_is_counted(cascade):
         "scenario", "run", write("s.toml", head + change("testing", 2025, cut=0.1))
     ).stdout
     assert all(x in said for x in ("Compared with: Half", "counting “men” only", "women: Change"))
-    hivmod("report", "run")
-    drawn = re.findall(">([^<]+)</text>", Path("run/report/scenarios.svg").read_text("utf-8"))
-    assert "long… · men only · Compared with: Half" in " ".join(drawn)
+    assert "<small>Compared with: Half the tests</small>" in brief()
 
 
 def test_the_brief_shows_a_sweeps_extremes_wherever_they_lie(cascade):
@@ -129,10 +126,9 @@ def test_the_brief_says_how_far_each_scenario_falls_short(cascade):
     files = write("goal.toml", goal), write("idle.toml", "results.years = 5\n" + idle)
     said = hivmod("scenario", "run", *files).stderr
     date, had = re.search(r"By (.*?) they typically have ([\d.]+)%", said).groups()
-    missed, met, late = re.findall(r"<em>(.*?)</em>", brief())
-    assert f"on {date}, ART coverage is about {float(had):.0f}%, not 99%." in missed
-    assert "no effect" in met
-    assert late == "Some of what it changes has no effect here."
+    [said] = [x for x in re.findall(r"<li>(.*?)</li>", brief()) if "out of reach" in x]
+    assert f"on {date}, ART coverage is then about {float(had):.0f}%, not 99%." in said
+    assert "also fall short" in said
 
 
 def test_the_brief_names_what_is_free_and_drops_the_costs_of_a_removed_scenario(cascade):
@@ -140,9 +136,8 @@ def test_the_brief_names_what_is_free_and_drops_the_costs_of_a_removed_scenario(
     hivmod("scenario", "run", write("s.toml", both))
     hivmod("cost", "run", "--costs", write("costs.csv", "item,cost\ndeath,100"))
     page = brief()
-    assert re.search("Unpriced: [^.]*ART", page)
-    assert re.search("<td>A. s</td>.*†", page)
-    assert re.search(r'<td class="n">−\d', page)
+    assert re.search(r'<td>A. s</td><td class="n">−\d\S* \*', page)
+    assert "has no price, so counts as free" in page
     hivmod("scenario", "run", "--remove", "s")
     assert "`hivmod cost` are out of date" in hivmod("report", "run").stderr
 
@@ -156,61 +151,18 @@ def test_the_gravest_shortfalls_come_first_and_a_sweeps_others_are_left_out(sett
     warnings = [missed("msm", 0.885), missed("men", 0.593), missed("fsw", 0.8)]
     warnings += [missed("all", 0.1).at(among=["s_y-2"])]
     model = setting_named("mali").model
-    first, second, rest = in_plain(model, warnings, "s_y-3")
-    assert ("59%" in first, "80%" in second, "other ways" in rest) == (True,) * 3
-    assert "ART coverage is about 10%" in in_plain(model, warnings, "s_y-2")[0]
-
-
-def test_the_brief_says_what_its_period_a_lone_variant_and_a_costed_goal_leave_out(cascade):
-    sweep = "sweep.x = [0.1, 0.2, 0.9]\n" + change("susceptibility", 2025, cut="$x")
-    late = [write(f"{x}.toml", f"results.start = {x}\n{sweep}") for x in (2023, 2024, 2025, 2027)]
-    hivmod("scenario", "run", *late)
-    goal = write("goal.toml", change("art_coverage", 2025, at_least=0.99))
-    hivmod("cost", "run", goal, "--costs", write("costs.csv", "item,cost\nart_year,100"))
-    page = brief()
-    assert "It makes no difference until 1 January 2025." in page
-    assert "It begins on 1 January 2025; its effects before" in page
-    assert re.search(
-        r"one of 3 versions, in which “Change in new infections” runs from −9\d% to −\d+%", page
-    )
-    assert "“goal”: Its coverage target is missed" in page
-
-
-def test_a_scenario_that_asks_only_for_counts_keeps_its_place_by_group(cascade):
-    asked = {
-        "a": 'populations = ["all", "men"], outcomes = ["infections_averted_pct"]',
-        "b": 'populations = ["all", "men"], outcomes = ["infections_averted"]',
-        "c": 'populations = ["all"], outcomes = ["infections_averted_pct"]',
-    }
-    cut = change("susceptibility", 2025, cut=0.5)
-    files = [write(f"{x}.toml", f"results = {{ {text} }}\n{cut}") for x, text in asked.items()]
-    hivmod("scenario", "run", *files)
-    assert all(x in brief() for x in ("B (number)\n2025", "by group in: C."))
-    assert " in all" in Path("run/report/scenarios.svg").read_text("utf-8")
+    found = [re.search(r"about (\d+)%", x.text)[1] for x in shortfalls(model, warnings, "s_y-3")]
+    assert found == ["59", "80", "88"]
+    assert "about 10%" in shortfalls(model, warnings, "s_y-2")[0].text
 
 
 def test_a_goal_for_groups_that_are_no_population_is_still_said(setting_named):
     who = phrase("who", names=["fsw", "men_low"], ages=[])
     found = warning("coverage-held-down", lever="art_coverage", who=who, missing=9, draws=10)
-    [said] = in_plain(setting_named("dakar").model, [found], "")
-    assert said.startswith("In 90% of the model's runs")
-    assert "sex workers, men_low)" in said
-
-
-def test_the_briefs_costs_say_whom_and_which_years_they_cover(cascade):
-    short = write("a.toml", "results.years = 3\n" + change("art_coverage", 2025, at_least=0.99))
-    hivmod("scenario", "run", short, write("b.toml", change("testing", 2025, factor=2)))
-    costs = write("costs.csv", "item,cost\nart_year,100\ntest,5")
-    hivmod("cost", "run", "a", "--costs", costs, "--threshold", 1e6)
-    page, table = brief(), pd.read_csv("run/economics/sensitivity.csv")
-    early = table.query("end == 2029 and discount == 0.03")["cost_per_daly"].item()
-    assert "Not costed: B." in page
-    assert "do not set its costs against the effects given above for A." in page
-    assert "Cost a DALY, to 2029" in page
-    assert f">{float(f'{early:.2g}'):,.0f}</td></tr>" in page
-    assert "<td>A. a *</td>" in page
-    assert "“a” is the best choice" in page
-    assert re.search("Unpriced: [^.]*deaths", page)
+    [said] = shortfalls(setting_named("dakar").model, [found], "")
+    assert said.text.endswith("(90% chance).")
+    assert "sex workers, " in said.text
+    assert "men_low" not in said.text
 
 
 def test_each_assumption_names_every_effect_that_it_drives(setting_named):

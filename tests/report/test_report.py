@@ -28,7 +28,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text(sis, monkeypatch):
     hivmod("scenario", "run", "=s.toml")
     hivmod("report", "run")
     page = Path("run/report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<script|<u>|<link|(src|href)=\"(?!data:|#|brief|report)", page)
+    assert not re.search(r"<script|<u>|<link|(src|href)=\"(?!data:|#|brief|report|explore)", page)
     assert page.count(html.escape(HOSTILE)) >= 3
     pictures = [
         ElementTree.fromstring(base64.b64decode(x)) for x in re.findall(r'base64,([^"]+)', page)

@@ -10,6 +10,7 @@ import pandas as pd
 from hivmod.atomic import remove, write_bytes
 from hivmod.batch.workers import Task
 from hivmod.findings import Finding, warn, warning
+from hivmod.garbage import without_garbage_collection
 from hivmod.inputs.options import METHODS
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.inputs.settings import Setting
@@ -91,7 +92,8 @@ def _write(
     for task, drawn in context.workers.run(tasks, len(tasks)):
         pictures[sections[task.index]] = drawn
         context.progress("Writing the report", len(pictures) / (len(tasks) + 1))
-    files = {folder.workbook: workbook.of_run(results)}
+    with without_garbage_collection():
+        files = {folder.workbook: workbook.of_run(results)}
     for section, drawn in pictures.items():
         place = folder.report_files / section if section == page.SLIDES else folder.report_files
         files |= {place / f"{x.name}.svg": x.svg for x in drawn}

@@ -43,6 +43,7 @@ def gathered(
 ) -> Results:
     table, weights = pd.read_parquet(folder.impacts), posterior["weight"].to_numpy()
     by_draw = read_yearly(folder.scenario_values(BASELINE), len(weights))[BASELINE]
+    courses = Courses(folder, setting, posterior, by_draw)
     size = record.fit.summary.get("effective_sample_size") or len(weights)
     drivers, scenarios = Drivers(posterior[list(setting.priors)], weights, size), []
     levers = {x.name: x.meaning for x in setting.served.levers}
@@ -50,7 +51,7 @@ def gathered(
         if (own := table[table["scenario"].isin(entry.variants)]).empty:
             continue
         found = answers(setting, {name: entry}, own, record.titles)
-        differences = [x for one in found for x in _differences(folder, one, by_draw, weights)]
+        differences = [x for one in found for x in _differences(courses, one, by_draw)]
         ranked = [x for one in found for x in _drivers(folder, drivers, one, own)]
         scenarios.append(
             ScenarioResults(
@@ -81,7 +82,6 @@ def gathered(
         stage: _economics(folder, record, entry) if is_current(folder, record, entry) else None
         for stage, entry in record.analyses.items()
     }
-    courses = Courses(folder, setting, posterior, by_draw)
     outlook = outlook_of(courses, setting, [x for one in scenarios for x in one.answers], choice)
     fitted = setting, record, posterior, baseline, outlook
     results = Results(
@@ -110,13 +110,13 @@ def _alternatives(results: Results, courses: Courses) -> pd.DataFrame:
 
 
 def _differences(
-    folder: RunFolder, answer: Answer, baseline: pd.DataFrame, weights: np.ndarray
+    courses: Courses, answer: Answer, baseline: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
     """For its first population; and, unless it is one of a sweep, for the one it changes most."""
     setting, main = answer.setting, answer.main
     if not main or not main[0].outcome.sign:
         return
-    stored = read_yearly(folder.scenario_values(answer.scenario), len(weights))
+    stored, weights = courses.stored(answer.scenario), courses.weights
     own, other = stored[answer.scenario], stored.get(answer.details.comparator, baseline)
     wanted = ("infections", "deaths") if setting.results.counts else ("incidence", "prevalence")
     names = [x for x in (*wanted, "diagnosed", "diagnoses") if x in setting.model.indicators][:2]

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ _YEARLY = (
     "suppressed",
 )
 _SHORT_PERIOD = 5
+# Scenarios whose yearly values stay in memory, at about 10 MB each.
+_MOST_HELD = 20
 
 
 class Choice(NamedTuple):
@@ -101,6 +103,10 @@ class Courses:
         self._spending = Spending(setting, self._draws, folder)
         self._replayers: dict[tuple[str, ...], Replayer] = {}
         self._batches: list[Replay] = []
+        self.stored = lru_cache(maxsize=_MOST_HELD)(self._stored)
+
+    def _stored(self, scenario: str) -> dict[str, pd.DataFrame]:
+        return read_yearly(self._folder.scenario_values(scenario), len(self.weights))
 
     def _of_all_ages(self, stored: pd.DataFrame) -> pd.DataFrame:
         ages_of = self._setting.model.ages_of
@@ -119,9 +125,7 @@ class Courses:
 
     def of(self, answer: Answer, years: range) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         """Its own and its comparator's; None if they cannot be had."""
-        stored = read_yearly(
-            self._folder.scenario_values(answer.scenario), len(self._draws.weights)
-        )
+        stored = self.stored(answer.scenario)
         own = self._of_all_ages(stored[answer.scenario])
         other = stored.get(answer.details.comparator)
         found = [own, self.baseline if other is None else self._of_all_ages(other)]
