@@ -42,6 +42,7 @@ def allocations(setting: Setting, found: Analysed, folder: RunFolder) -> None:
         printing.paragraph(words.gain_text(gain, terms))
         printing.table(*words.allocation_grid(allocation, gain.budget), width=WIDTH)
     scenarios = f"Each allocation is a scenario in {folder.economics / 'allocations'}."
+    scenarios += " The next `optimise` replaces them; to keep one, give it to `hivmod scenario`."
     for text in (
         words.search_text(terms),
         " ".join(terms_text(terms)),

@@ -24,6 +24,7 @@ from hivmod.inputs.settings import Setting
 
 # By scenario: the name of its file.
 Files = Mapping[str, str]
+OUTSIDE = "(no programme)"
 
 
 class Spent(NamedTuple):
@@ -150,13 +151,19 @@ class Accounts:
                 for line, x in spent.items()
             },
             averted={
-                x: self._yearly(counted(other, x) - counted(own, x), times) for x in self._kinds
+                x: self._yearly(_difference(counted(other, x), counted(own, x)), times)
+                for x in self._kinds
             },
             progress=[x for run in runs for x in run.progress],
             art_price=art_cost / np.maximum(art_years, 1e-300),
             funded=frozenset(x.funding.name for own in payments for x in own),
             totals=self._means(spent, times),
-            gaps=self._gaps(one.name, spent, usual, payments[0], times),
+            gaps=self._gaps(one.name, spent, usual, payments[0], times)
+            | (
+                self._outside(spent, usual, times)
+                if fundings and not all(x.funds for x in one.changes)
+                else {}
+            ),
         )
 
     def _times(self, dates: Sequence[float]) -> Floats:
@@ -233,6 +240,20 @@ class Accounts:
                 spent[line] = spent[line]._replace(cost=np.where(is_set, cost, spent[line].cost))
         return spent
 
+    def _outside(
+        self, spent: Mapping[Line, Spent], usual: Mapping[Line, Spent], times: Floats
+    ) -> dict[str, Gap]:
+        """What belongs to no programme is taken to keep the baseline's money."""
+        own, baseline = (
+            self._yearly(
+                np.sum([x.cost * (not line.programme) for line, x in each.items()], axis=0)
+                @ self._pricing.weights,
+                times,
+            )
+            for each in (spent, usual)
+        )
+        return {OUTSIDE: Gap(own, {NOBODY: baseline})}
+
     def _gaps(
         self,
         name: str,
@@ -268,3 +289,8 @@ class Accounts:
             yearly = {x: self._yearly(np.asarray(values), times) for x, values in given.items()}
             found[funding.name] = Gap(self._yearly(np.asarray(own), times), yearly)
         return found
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    """Runs on other equations round differently, which must not read as an effect."""
+    return np.where(np.isclose(first, second, rtol=1e-9, atol=0), 0.0, first - second)

@@ -38,6 +38,21 @@ def _difference(averted: float, outcome: str, figures: int) -> str:
 
 def effect_text(row: Any, terms: Terms, figures: int = 3) -> str:
     """In lives and infections, whatever was minimised. The row is one of the gains."""
+    said = [_mean_effect(row, terms, figures)]
+    if terms["end"] < terms["horizon"]:
+        said.append(
+            _(
+                "That budget ends with {year}, and today's services are then taken to return.",
+                year=terms["end"],
+            )
+        )
+    # An earlier release did not store it.
+    if row.deaths_averted > 0 and (chance := getattr(row, "share_with_more_deaths", 0)) >= 0.05:
+        said.append(_("The chance that deaths rise instead is {share}.", share=share(chance)))
+    return " ".join(said)
+
+
+def _mean_effect(row: Any, terms: Terms, figures: int) -> str:
     values = {
         "budget": amount(row.budget),
         "today": amount(terms["today"]),

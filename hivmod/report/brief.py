@@ -136,9 +136,16 @@ def by_group(results: Results) -> Grid | None:
     outlook = results.outlook
     if not (outlook.groups and outlook.leading):
         return None
-    rows = []
-    for letter, one in outlook.lettered:
-        cells = (cell(outlook, one.scenario, outlook.measures[0], who=x) for x in outlook.groups)
-        rows.append([tag(outlook, letter, one, 34), *(x.number for x in cells)])
-    labels = (results.label(x) for x in outlook.groups)
-    return Grid([_("Scenario"), *(x[0].upper() + x[1:] for x in labels)], rows)
+    labels = {who: results.label(who) for who in outlook.groups}
+    columns = {(outlook.measures[0], who): x[0].upper() + x[1:] for who, x in labels.items()}
+    if CHILDREN in labels:
+        # Their ART changes no infection, and adults' deaths would hide theirs.
+        columns["deaths", CHILDREN] = _("Children's deaths")
+    rows = [
+        [
+            tag(outlook, letter, one, 34),
+            *(cell(outlook, one.scenario, x, who=who).number for x, who in columns),
+        ]
+        for letter, one in outlook.lettered
+    ]
+    return Grid([_("Scenario"), *columns.values()], rows)

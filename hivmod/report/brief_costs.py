@@ -39,7 +39,8 @@ def table(results: Results, costs: Economics) -> Grid:
     terms, rows = costs.terms, []
     has_answers = "worth_it" in costs.tables["summary"]
     for name, row in _shown(results, costs):
-        extra = "+" * (row.extra_cost > 0) + amount(row.extra_cost, 2)
+        within = row.extra_cost - getattr(row, "later_art_cost", 0.0)
+        extra = "+" * (within > 0) + amount(within, 2)
         rows.append([name, extra + " *" * _has_free_part(terms, row.scenario), _value(row)])
         rows[-1] += [_answer(row)] if has_answers else []
     header = [
@@ -75,9 +76,9 @@ def _answer(row: Any) -> str:
         )
     values = {"chance": chance, "year": int(row.reversed_by)}
     return (
-        _("Yes, but no by {year} ({chance})", **values)
+        _("Yes; no if counted to {year} ({chance})", **values)
         if row.worth_it
-        else _("No, but yes by {year} ({chance})", **values)
+        else _("No; yes if counted to {year} ({chance})", **values)
     )
 
 
@@ -111,13 +112,19 @@ def needs(results: Results, costs: Economics) -> Iterator[str]:
         if parts := [
             f"{letter}, {amount(gap, 2)}" for gap, letter in sorted(own, reverse=True)[:_MOST_MOVES]
         ]:
-            yield _("The funding gap a year: {gaps}.", gaps=_("; ").join(parts))
+            yield _("The funding gap in an average year: {gaps}.", gaps=_("; ").join(parts))
 
 
 def notes(results: Results, costs: Economics) -> Iterator[str]:
     shown = {row.scenario for _name, row in _shown(results, costs)}
     if any(_has_free_part(costs.terms, x) for x in shown):
         yield _("* Part of what it changes has no price, so counts as free.")
+    if costs.terms.get("has_later_art"):
+        yield _(
+            "Years of life count in full, and so does their treatment after {year}; the change in "
+            "cost leaves that out.",
+            year=costs.terms["end"],
+        )
     if absent := [letter for letter, x in results.lettered if x.scenario not in shown]:
         yield _("Not costed: {letters}.", letters=", ".join(absent))
 

@@ -58,7 +58,7 @@ def ratio_text(row: Any, effect: str = "daly", figures: int = 3) -> str:
     reading = decisions.reading(row.extra_cost, getattr(row, f"{effect}s_averted"))
     if reading == decisions.SAVES_AND_HARMS and effect == "daly":
         return _("saves {amount} for each lost", amount=amount(row.saving_per_daly_lost, figures))
-    return _(reading)
+    return _("none averted") if reading == decisions.NO_EFFECT else _(reading)
 
 
 def money_label(terms: Terms) -> str:
@@ -96,6 +96,11 @@ def terms_text(terms: Terms) -> Iterator[str]:
         period=period_of(terms),
         rate=_rate(terms["discount"]),
     )
+    if terms.get("has_later_art"):
+        yield _(
+            "Extra costs include ART after {year}, for the lives saved or lost by then.",
+            year=terms["end"],
+        )
     currency = terms["currency"] or _("no stated currency")
     if years := terms["price_years"]:
         years = "-".join(map(str, dict.fromkeys((years[0], years[-1]))))

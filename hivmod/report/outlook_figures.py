@@ -142,6 +142,10 @@ def _frame(
     return figure, axes
 
 
+def _with_band(heading: str) -> str:
+    return _("{heading}. In grey: the likely range", heading=heading)
+
+
 def _slide(name: str, figure: Any) -> Slide:
     svg, png = io.BytesIO(), io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
@@ -175,7 +179,7 @@ def _trend(results: Results, measure: str) -> Slide:
             number=number_text(curve["median"][last]),
         )
     heading = _("{what}, with no change", what=outlook.heading(measure))
-    figure, axes = _frame(results, finding, heading, (0.09, 0.13, 0.86, 0.6))
+    figure, axes = _frame(results, finding, _with_band(heading), (0.09, 0.13, 0.86, 0.6))
     axes.fill_between(curve["year"], curve["low"], curve["high"], color="#dddddd", linewidth=0)
     for part, dash in ((curve.loc[:last], "-"), (curve.loc[last:], "--")):
         axes.plot(part["year"], part["median"], dash, color="black", linewidth=4)
@@ -208,7 +212,10 @@ def _some(outlook: Outlook, measure: str, most: int) -> list[tuple[str, Answer]]
 def _over_time(results: Results, measure: str) -> Slide:
     outlook = results.outlook
     figure, axes = _frame(
-        results, _finding(outlook, measure), outlook.heading(measure), (0.09, 0.13, 0.5, 0.6)
+        results,
+        _finding(outlook, measure),
+        _with_band(outlook.heading(measure)),
+        (0.09, 0.13, 0.5, 0.6),
     )
     ends = _lines(axes, outlook, measure, shown := _some(outlook, measure, _MOST_LINES), 3.5)
     labels = [

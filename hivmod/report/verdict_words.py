@@ -31,6 +31,9 @@ def cautions(verdict: Verdict) -> list[str]:
             "Closeness to the file"
         ],
         _("The figures for children are less sure than those for adults."): ["Children"],
+        _("Some figures for children differ from the official ones in the last year of data."): [
+            "Children in the last year"
+        ],
         _("Some surveys disagree with the rest, and count for little."): ["Error between surveys"],
         _("Sources on key populations disagree, with each other or with the model."): [
             "Key populations"

@@ -113,6 +113,7 @@ def cost(
         "end": int(stop) - 1,
         "discount": figures.discount,
         "threshold": worth,
+        "has_later_art": any(x["later_art_cost"].any() for x in found.totals.values()),
         "later_choices": found.later_choices(),
         "currency": currency,
         "price_years": list(table.price_years),

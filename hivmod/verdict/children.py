@@ -14,6 +14,8 @@ from hivmod.verdict.fitted import Fitted
 
 # Assumed: the median differences that are worth a note, and that spoil the totals of all ages.
 _SOME, _MUCH = 0.12, 0.35
+# The last year of data is the one that the brief quotes.
+_LAST_YEAR = 0.15
 
 
 def known_children(setting: Setting) -> dict[Measure, float]:
@@ -38,3 +40,10 @@ def children(fit: Fitted) -> Iterator[Finding]:
     grade = OK if (worst := max(medians.values())) <= _SOME else NOTE if worst <= _MUCH else PROBLEM
     since = min(x.year for x in known)
     yield finding(grade, "children-compared", **medians, since=since, is_far=grade != OK)
+    last = max(x.year for x in known)
+    for x, value in known.items():
+        if x.year == last and abs((ours := fit.median(fit.values[x])) / value - 1) > _LAST_YEAR:
+            meaning = fit.setting.model.indicators[x.indicator].meaning
+            yield finding(
+                NOTE, "children-last-year", what=meaning, year=last, ours=ours, theirs=value
+            )

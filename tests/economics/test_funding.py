@@ -96,8 +96,11 @@ def test_the_gap_is_the_money_that_left(cascade):
 
 
 def test_a_scale_up_leaves_a_gap_beside_todays_funders(cascade):
-    more = write("more.toml", change("testing", 2025, factor=2))
-    summary = api.cost("run", more, costs="c.csv", programmes="p.toml", discount=0).iloc[0]
+    """Whether or not a programme has the service."""
+    text = change("testing", 2025, factor=2) + change("prep", 2025, to=0.1, product="lenacapavir")
+    summary = api.cost(
+        "run", write("more.toml", text), costs="c.csv", programmes="p.toml", discount=0
+    ).iloc[0]
     gap = written("gap").query("scenario == 'more'")["gap"].sum()
     assert gap == pytest.approx(summary["extra_cost"] - summary["later_art_cost"])
 

@@ -142,7 +142,9 @@ def test_an_unclear_question_is_refused(programmes, words, cause):
 
 
 def test_a_smaller_budget_leads_with_the_lives_that_it_costs(programmes):
+    edit(programmes, "start = 2025", "start = 2025\nend = 2030")
     said = hivmod("optimise", "run", programmes, "--budget", "20%", "--jobs", 1).stdout
+    assert "ends with 2030, and today's services are then taken to return" in " ".join(said.split())
     assert re.search(r"even the best allocation means \S+ more deaths", " ".join(said.split()))
 
 

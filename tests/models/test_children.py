@@ -281,10 +281,13 @@ def test_children_are_in_every_result(copied):
     assert summary.dalys_averted == pytest.approx(means["dalys_averted", "all_ages"])
     assert means["dalys_averted", "children"] == pytest.approx(summary.dalys_averted, rel=1e-6)
     assert means["extra_pmtct_mothers", "children"] < 0
+    write("art.toml", change("art_coverage", 2027, cut=0.2, population="children"))
+    [art] = as_json("cost", "run", "art.toml", "--costs", copied / "costs.csv")["summary"]
+    assert art["deaths_averted"] < art["infections_averted"] == 0
     programmes = (copied / "programmes.toml").read_text(encoding="utf-8").split("[[programme]]")
     write("p.toml", "[[programme]]".join([programmes[0] + "horizon = 2031\n", *programmes[-2:]]))
     allocation = as_json("optimise", "run", "p.toml", "--budget", "110%")["allocation"]
     assert [x["programme"] for x in allocation] == ["PMTCT", "ART for children"]
-    assert sum(x["spend"] for x in allocation) > sum(x["spend_today"] for x in allocation)
+    assert sum(x["spend"] for x in allocation) > sum(x["today"] for x in allocation)
     hivmod("report", "run")
     assert "Adults and children are counted" in Path("run/brief.html").read_text(encoding="utf-8")

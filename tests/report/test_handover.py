@@ -99,7 +99,7 @@ def test_every_number_in_the_brief_is_the_runs(made, by_hand):
     costs = pd.read_csv(made / "economics" / "summary.csv", index_col="scenario").loc[LEAD]
     for cells, x in zip(table_rows(page, 2), costs.itertuples(), strict=True):
         size = {"k": 1e3, "M": 1e6}.get(cells[1].rstrip(" *")[-1], 1)
-        assert_rounds_to(cells[1], [x.extra_cost / size])
+        assert_rounds_to(cells[1], [(x.extra_cost - x.later_art_cost) / size])
         assert cells[3].startswith("Yes" if x.worth_it else "No")
 
 

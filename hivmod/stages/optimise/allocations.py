@@ -108,6 +108,8 @@ class Allocations:
                 for whose, spend in (("", best), ("_by_todays_split", budget.todays_split))
                 for x in OBJECTIVES
             },
+            "share_with_more_deaths": (self.averted(best, Objective("deaths", years)) < 0)
+            @ weights,
             "gain_unseen": np.average(gain[self._unseen], weights=weights[self._unseen]),
         }
 
