@@ -143,7 +143,7 @@ def by_group(results: Results) -> Grid | None:
         columns["deaths", CHILDREN] = _("Children's deaths")
     rows = [
         [
-            tag(outlook, letter, one, 34),
+            tag(outlook, letter, one, 32),
             *(cell(outlook, one.scenario, x, who=who).number for x, who in columns),
         ]
         for letter, one in outlook.lettered

@@ -1,6 +1,7 @@
 """No result stands beside one that was made from other inputs, and none is deleted unasked."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -167,15 +168,18 @@ def test_a_run_of_39d076c_is_as_up_to_date_as_it_was():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["run-1", "run-1-misread", "run-1-country"])
+@pytest.mark.parametrize("name", ["run-1", "run-1-misread", "run-1-country", "run-2"])
 def test_a_released_run_replays_to_its_own_impacts_and_reports_in_both_languages(name):
     shutil.copytree(ROOT / "tests" / "formats" / name, "run")
     stored = pd.read_parquet(x) if (x := Path("run/impacts.parquet")).exists() else None
-    for language, words in (("en", "Can it be trusted?"), ("fr", "Peut-on s’y fier")):
+    for language, words in (("en", "Before you act"), ("fr", "Avant d’agir")):
         hivmod("report", "run", "--language", language)
         assert words in (page := Path("run/brief.html").read_text(encoding="utf-8"))
     assert outdated() == []
     if stored is not None:
         pd.testing.assert_frame_equal(pd.read_parquet(x), stored, rtol=1e-6, atol=1e-6)
     if name == "run-1-country":
-        assert "Le meilleur emploi de 93,8\xa0M USD" in page
+        assert "Le meilleur emploi de 93,8\xa0M USD" in Path("run/report.html").read_text("utf-8")
+        assert "Avec 93,8\xa0M par an" in page
+    if name == "run-2":
+        assert re.findall(r">(2027-\d+)<", page) == ["2027-2030", "2027-2033"] * 2
