@@ -16,7 +16,7 @@ FLOORS = {
         {"errors"},
         {"language"},
         {"findings"},
-        {"arrays", "atomic", "digests", "spreadsheets", "settings", "targets"},
+        {"arrays", "atomic", "digests", "garbage", "spreadsheets", "settings", "targets"},
         {"engine", "reading"},
         {"spectrum"},
         {"models"},

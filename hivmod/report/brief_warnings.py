@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from hivmod.analysis.prior_sensitivity import PRIORS
@@ -36,10 +37,8 @@ def _in_order(results: Results) -> Iterator[str]:
     of_fit = verdict_words.cautions(verdict)
     if verdict.grade == PROBLEM or verdict.is_first_look:
         yield f"{verdict_words.headline(verdict)} {of_fit.pop(0)}"
-    if results.record.stages.changed_sources:
-        yield _(
-            "Some inputs were edited after these results were made, so they may be out of date."
-        )
+    if changed := results.record.stages.changed_sources:
+        yield edited_text(changed)
     if None in results.economics.values():
         yield _("Some figures on money are out of date, and are left out.")
     named = [(_("No change"), results.record.scenarios[BASELINE].findings, BASELINE)]
@@ -62,6 +61,17 @@ def _in_order(results: Results) -> Iterator[str]:
             letters=", ".join(assumed),
         )
     yield from of_fit
+
+
+def edited_text(changed: Iterable[Finding]) -> str:
+    files = {
+        PureWindowsPath(str(x)).name: None for one in changed for x in one.values.get("files", ())
+    }
+    names = ", ".join(list(files)[:_MOST]) or _("An input")
+    return _(
+        "{files} has changed since these results were made, so they may be out of date.",
+        files=names,
+    )
 
 
 def shortfalls(model: Model, warnings: Iterable[Finding], scenario: str) -> list[_Caution]:

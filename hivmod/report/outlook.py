@@ -118,8 +118,11 @@ def short_name(answer: Answer, width: int) -> str:
 
 
 def shortened(text: str, width: int) -> str:
-    found = textwrap.shorten(text, width, placeholder="…")
-    return found if len(found) > width // 2 or len(text) <= width else text[: width - 1] + "…"
+    """At a space, unless that would lose too much."""
+    if len(text) <= width:
+        return text
+    found = textwrap.wrap(text, width, max_lines=1, placeholder="…")
+    return found[0] if found and len(found[0]) > width // 2 else text[: width - 1] + "…"
 
 
 def usual_leaders(answers: Sequence[Answer], sizes: Mapping[str, float]) -> list[Answer]:

@@ -10,6 +10,7 @@ from hivmod.language import _, speaking, title
 from hivmod.models.contract import Model
 from hivmod.report import economic_words, verdict_words
 from hivmod.report.answers import counted_text, likely_text
+from hivmod.report.brief_warnings import edited_text
 from hivmod.report.results import Results
 from hivmod.report.wording import labelled, percent
 from hivmod.store.workbooks import workbook
@@ -104,11 +105,8 @@ def _about(results: Results, tables: Mapping[str, pd.DataFrame]) -> Iterator[tup
         f"{likely_text(setting, results.summary['kind'])} "
         f"{_('These are comparisons, not forecasts.')}",
     )
-    if record.stages.changed_sources:
-        yield (
-            "",
-            _("Some inputs were edited after these results were made, so they may be out of date."),
-        )
+    if changed := record.stages.changed_sources:
+        yield "", edited_text(changed)
     for found in results.economics.values():
         said = (
             economic_words.terms_text(found.terms)
