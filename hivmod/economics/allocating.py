@@ -9,12 +9,14 @@ the planes so far.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq, linprog
 
 from hivmod.arrays import Floats
+from hivmod.errors import HivmodError
 
 # From (allocation, programme) to what each averts: (allocation, draw).
 Gains: TypeAlias = Callable[[Floats], Floats]
@@ -155,11 +157,13 @@ class Search:
         rows = np.block([[-gains / scale, np.ones((len(gains), 1))], [shares, 0]])
         limits = [*((heights - heights.min()) / scale), 1]
         # Of equal choices, the cheapest.
-        problem = [*(1e-6 * shares), -1], rows, limits
+        problem = [*(1e-3 * shares), -1e3], rows, limits
         bounds = [(0, 1)] * len(shares) + [(None, None)]
-        # The pieces' sizes differ so widely that either method can fail, rarely.
-        solved = (linprog(*problem, bounds=bounds, method=x) for x in ("highs-ds", "highs-ipm"))
-        found = next(x for x in solved if x.success)
+        # The pieces' sizes differ so widely that any one way of solving can fail, rarely.
+        ways = product(("highs-ds", "highs-ipm"), ({"presolve": False}, {}))
+        solved = (linprog(*problem, bounds=bounds, method=x, options=y) for x, y in ways)
+        if not (found := next((x for x in solved if x.success), None)):
+            raise HivmodError("optimise: the search failed. Try a slightly different budget.")
         bought = found.x[:-1].clip(0, 1)
         above = (money * bought.reshape(money.shape)).sum(axis=0) / max(shares @ bought, 1.0)
         return np.minimum(budget.floors + above, budget.ceilings), heights.min() + scale * found.x[

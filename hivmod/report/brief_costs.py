@@ -76,9 +76,9 @@ def _answer(row: Any) -> str:
         )
     values = {"chance": chance, "year": int(row.reversed_by)}
     return (
-        _("Yes; no if counted to {year} ({chance})", **values)
+        _("Yes ({chance}); no if counted to {year}", **values)
         if row.worth_it
-        else _("No; yes if counted to {year} ({chance})", **values)
+        else _("No ({chance}); yes if counted to {year}", **values)
     )
 
 

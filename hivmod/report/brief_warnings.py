@@ -29,7 +29,8 @@ class _Caution(NamedTuple):
 
 def cautions(results: Results) -> list[str]:
     """The gravest first."""
-    return list(islice(_in_order(results), _MOST))
+    found = list(islice(_in_order(results), _MOST))
+    return found or [verdict_words.headline(Verdict.of(results.record.checks))]
 
 
 def _in_order(results: Results) -> Iterator[str]:

@@ -10,8 +10,8 @@ from hivmod.inputs import bundled
 from hivmod.inputs.scenarios import load_scenarios
 from hivmod.inputs.settings import Setting, load_setting
 from hivmod.models.contract import Model
-from hivmod.models.levers import PARTNERSHIPS, Lever
-from hivmod.models.outcomes import outcomes
+from hivmod.models.levers import FUNDING, PARTNERSHIPS, Lever
+from hivmod.models.outcomes import has_burden, outcomes
 from hivmod.models.registry import GROUP, model_class
 from hivmod.models.services.served import Served
 from hivmod.reading.documents import read_document
@@ -85,6 +85,7 @@ def _of_setting(setting: Setting) -> dict[str, Any]:
 
 def _of_model(model: Model) -> dict[str, Any]:
     served = Served(model)
+    levers = [*served.levers, *([FUNDING] if has_burden(served) else [])]
     return {
         "ages": f"Age bands: {', '.join(model.age_bands)}"
         if model.ages
@@ -102,7 +103,7 @@ def _of_model(model: Model) -> dict[str, Any]:
         "partnerships": [
             {"name": name, "meaning": PARTNERSHIPS.get(name, "")} for name in model.partnerships
         ],
-        "levers": [{"name": x.name, "meaning": x.meaning, "unit": _unit(x)} for x in served.levers],
+        "levers": [{"name": x.name, "meaning": x.meaning, "unit": _unit(x)} for x in levers],
         "outcomes": [
             {"name": x.name, "meaning": x.meaning, "unit": x.unit}
             for x in outcomes(served).values()

@@ -164,7 +164,10 @@ def test_bundled_scenarios_load_wherever_the_mechanism_exists(name):
             load_scenarios(setting, [scenario])
         except InputError:
             refused.add(scenario)
-    assert refused == lacking[setting.model_name]
+    # Its programmes have one for young women.
+    assert refused == lacking[setting.model_name] | (
+        set() if setting.model.ages else {"donor-leaves"}
+    )
 
 
 def test_self_test_options_move_the_impact_the_expected_way():

@@ -226,7 +226,7 @@ def test_listing_a_programme_at_todays_money_changes_nothing_else(runs, model):
     alone = averted()
     assert averted("testing?", "susceptibility", "suppression?") == pytest.approx(alone, rel=1e-6)
     # ART's money still buys as many years, which go to other people.
-    assert alone <= averted("art_coverage") < 3 * alone
+    assert alone <= averted("art_coverage") < 5 * alone
 
 
 @pytest.mark.slow

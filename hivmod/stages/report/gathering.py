@@ -20,7 +20,8 @@ from hivmod.models.abilities import HasAlternatives, HasLifeTable, HasReference
 from hivmod.report.answers import Answer, answers
 from hivmod.report.results import Economics, Results, ScenarioResults
 from hivmod.stages.life_table import of_runs
-from hivmod.stages.report.outlook import Choice, Courses, outlook_of
+from hivmod.stages.report.courses import Courses
+from hivmod.stages.report.outlook import Choice, outlook_of
 from hivmod.stages.scenario.replaying import baseline_kinds, variants_of
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import is_current
