@@ -199,10 +199,8 @@ class Accounts:
             amount = np.asarray(more - fewer) if added else lengths
             price = self._pricing.prices[line.row] if line.row else np.zeros(1)
             if funding := fundings.get(line.programme):
-                # The table's range still says how uncertain the price is.
-                spread = price / line.row.cost if line.row and line.row.cost else np.ones(1)
-                price = funding.mean_unit_cost * spread
                 amount = amount if added else lengths * funding.coverage_today * funding.eligible
+                price = funding.mean_unit_cost * self._spread(price, amount)
             if line.row and line.row.scenario:
                 lasting = (x for x in paying.get(line.row.scenario, ()) if not x.is_neutral)
                 spans = [
@@ -212,6 +210,12 @@ class Accounts:
                 amount = amount * np.any(spans, axis=0).reshape(-1, 1)
             found[line] = Spent(amount, amount * price)
         return found
+
+    def _spread(self, prices: Floats, amount: Floats) -> Floats:
+        """The table's range still says how uncertain a programme's price is, but moves no mean."""
+        units, cost = (x @ self._pricing.weights for x in (amount, amount * prices))
+        is_known = (cost != 0)[:, None]
+        return np.where(is_known, prices * (units / np.where(cost, cost, 1.0))[:, None], 1.0)
 
     def _as_paid(
         self,

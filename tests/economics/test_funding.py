@@ -200,7 +200,9 @@ def test_an_allocation_costs_its_budget_and_has_the_reported_effect(runs, model)
         found = api.optimise("run", programmes_of(start, kinds), budget, jobs=1, draws=4)
         [gain] = found.attrs["gains"]
         file = f"run/economics/allocations/{gain['scenario']}.toml"
-        summary = api.cost("run", file, costs=write("c.csv", "item,cost\nart_year,150")).iloc[0]
+        summary = api.cost(
+            "run", file, costs=write("c.csv", "item,cost,low,high\nart_year,150,100,400")
+        ).iloc[0]
         own = written("needs").query("scenario == @gain['scenario']")
         costs = own.groupby("programme", sort=False)["cost"].sum() / own["year"].nunique()
         np.testing.assert_allclose(costs[found["programme"]], found["spend"], rtol=1e-6, atol=1e-6)
