@@ -116,8 +116,13 @@ def line(outlook: Outlook, letter: str, one: Answer | None) -> Line:
     cells = [cell(outlook, name, x, end) for x in outlook.measures for end in outlook.ends]
     if not one:
         return Line("", _("With no change, in all"), "", cells)
+    # About two lines.
+    width = 76 if len(outlook.ends) < 3 else 56
     return Line(
-        letter, short_name(one, 60 if one.against else 88), shortened(one.against, 46), cells
+        letter,
+        short_name(one, width * 2 // 3 if one.against else width),
+        shortened(one.against, 46),
+        cells,
     )
 
 
@@ -136,7 +141,8 @@ def by_group(results: Results) -> Grid | None:
     outlook = results.outlook
     if not (outlook.groups and outlook.leading):
         return None
-    labels = {who: results.label(who) for who in outlook.groups}
+    short = {"fsw": _("Sex workers"), "msm": _("MSM"), "clients": _("Their clients")}
+    labels = {who: short.get(who) or results.label(who) for who in outlook.groups}
     columns = {(outlook.measures[0], who): x[0].upper() + x[1:] for who, x in labels.items()}
     if CHILDREN in labels:
         # Their ART changes no infection, and adults' deaths would hide theirs.

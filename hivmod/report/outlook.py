@@ -1,6 +1,5 @@
 """Every scenario over the same years: what the brief, slides, workbook and explorer all show."""
 
-import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from hivmod.findings import Text
 from hivmod.inputs.scenario_files import BASELINE
 from hivmod.language import _
 from hivmod.report.answers import Answer, spread
-from hivmod.report.wording import period_label, rough, with_minus
+from hivmod.report.wording import labelled, period_label, rough, with_minus
 
 # As many as two pages hold; and how many places sweeps may fill, unless more files need them.
 MOST_LEADING, MOST_PERIODS, _USUAL_LEADING = 10, 3, 6
@@ -106,7 +105,7 @@ def figures(row: Any, column: str) -> list[str]:
 
 def bare(title: str) -> str:
     """For a label, where the whole title stands nearby."""
-    rest = re.sub(r"^Illustration\s*: ", "", title)
+    rest = title.removeprefix(labelled(_("Illustration"), ""))
     return rest if rest == title else rest[:1].upper() + rest[1:]
 
 
