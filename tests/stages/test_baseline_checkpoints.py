@@ -17,7 +17,7 @@ def test_stored_states_change_no_result(monkeypatch, start, is_spoilt):
     hivmod("fit", "a", "--jobs", 1)
     hivmod("scenario", "a", write("s.toml", change("susceptibility", 2015, cut=0.2)))
     shutil.copytree("a", "b", ignore=shutil.ignore_patterns("baseline-*.npz"))
-    [stored] = Path("a/checkpoints").iterdir()
+    [stored] = Path("a/checkpoints").glob("baseline-*")
     if is_spoilt:
         with np.load(stored) as file:
             kept = dict(file)
@@ -31,3 +31,21 @@ def test_stored_states_change_no_result(monkeypatch, start, is_spoilt):
     first, second = (pd.read_parquet(f"{run}/impact_draws/t.parquet") for run in "ab")
     assert first["value"].abs().max() > 0
     pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def test_an_edited_scenario_is_compared_with_the_stored_baseline_until_that_changes():
+    write("town.toml", 'extends = "dakar"\nresults.scenarios = []\n')
+    hivmod("sample", "town.toml", "--out", "a", "--draws", "3k", "--jobs", 1)
+    hivmod("fit", "a", "--jobs", 1)
+    hivmod("scenario", "a", write("s.toml", change("susceptibility", 2015, cut=0.2)))
+    [stored] = Path("a/checkpoints").glob("comparator-*")
+    written = stored.stat().st_mtime_ns
+    shutil.copytree("a", "b", ignore=shutil.ignore_patterns("comparator-*.npz"))
+    write("s.toml", change("susceptibility", 2015, cut=0.5))
+    for run in "ab":
+        hivmod("scenario", run, "s.toml")
+    assert stored.stat().st_mtime_ns == written
+    assert Path("a/impacts.csv").read_bytes() == Path("b/impacts.csv").read_bytes()
+    hivmod("fit", "a", "--keep", 5, "--jobs", 1)
+    hivmod("scenario", "a", "s.toml")
+    assert not stored.exists()

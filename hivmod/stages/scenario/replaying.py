@@ -10,7 +10,7 @@ import pandas as pd
 from hivmod.analysis import courses, impacts
 from hivmod.analysis.coverage_targets import Progress, coverage_shortfalls
 from hivmod.analysis.prior_sensitivity import FEWEST_DRAWS, rests_on, shift_of
-from hivmod.analysis.replay import Kind, Replayer, batches_of
+from hivmod.analysis.replay import Kind, Replayer, Run, batches_of
 from hivmod.analysis.shortfalls import Shortfalls
 from hivmod.arrays import Floats
 from hivmod.atomic import remove
@@ -22,7 +22,7 @@ from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
-from hivmod.stages.baseline_checkpoints import baseline_checkpoints
+from hivmod.stages.baseline_checkpoints import baseline_checkpoints, baseline_readings
 from hivmod.stages.context import Context
 from hivmod.stages.funding import Draws, Spending
 from hivmod.store import freshness
@@ -207,6 +207,12 @@ class Replays:
         self._done += more
         self._context.progress("Replaying scenarios", self._done / self._total)
 
+    def _comparator(self, one: Scenario, times: list[float]) -> list[Run]:
+        """By batch."""
+        if one.comparator_changes:
+            return [x.run_again(one.comparator_changes, times) for x in self._batches]
+        return [Run(x, []) for x in baseline_readings(self._folder, self._batches, times)]
+
     def _write_scenario(self, one: Scenario) -> tuple[pd.DataFrame, list[Finding]]:
         """Returns its impacts by draw, and warnings of the coverage targets that were missed."""
         years = self._setting.years
@@ -219,11 +225,12 @@ class Replays:
         parts, own_progress, other_progress = [], list[Progress](), list[Progress]()
 
         def frames() -> Iterator[pd.DataFrame]:
-            for replay in self._batches:
+            for replay, (comparator, progress) in zip(
+                self._batches, self._comparator(one, times), strict=True
+            ):
+                other_progress.extend(progress)
                 changed, progress = replay.run(one.changes, times)
                 own_progress.extend(progress)
-                comparator, progress = replay.run_again(one.comparator_changes, times)
-                other_progress.extend(progress)
                 parts.append(impacts.impact_draws(replay, one, times, comparator, changed))
                 runs = {one.name: changed}
                 if one.comparator != BASELINE:
