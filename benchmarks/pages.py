@@ -26,8 +26,10 @@ cut = "$cut"
 """
 
 
-def seconds(run, **environment):
+def seconds(run, is_first=False, **environment):
     (run / "report.html").unlink()
+    for path in run.glob("checkpoints/figures-*") if is_first else ():
+        path.unlink()
     ran = command("report", run, "--jobs", 1, **environment)
     assert not ran.code
     return ran.processor_seconds
@@ -37,12 +39,11 @@ def main(scratch, folder):
     versions = {x: installed(x, scratch / x) for x in ("HEAD", LAST_RELEASE)}
     runs = {x: shutil.copytree(folder / x / "run", scratch / x / "run") for x in versions}
     # The first round may also fill the compile cache.
-    rounds = [[seconds(runs[x], **versions[x]) for x in versions] for _ in range(3)]
-    ours, theirs = map(min, zip(*rounds, strict=True))
-    print(
-        f"report: {ours:.1f} s of CPU, {ours / theirs:.2f} of {LAST_RELEASE}'s {theirs:.1f}",
-        flush=True,
-    )
+    for name, is_first in (("The first report", True), ("A later one", False)):
+        rounds = [[seconds(runs[x], is_first, **versions[x]) for x in versions] for _ in range(2)]
+        ours, theirs = map(min, zip(*rounds, strict=True))
+        ratio = f"{ours / theirs:.2f} of {LAST_RELEASE}'s {theirs:.1f}"
+        print(f"{name}: {ours:.1f} s of CPU, {ratio}", flush=True)
     (sweep := scratch / "sweep.toml").write_text(SWEEP)
     command("scenario", run := runs["HEAD"], sweep, **versions["HEAD"])
     ran = command("report", run, "--jobs", 1, **versions["HEAD"])

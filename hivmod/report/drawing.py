@@ -18,6 +18,7 @@ from hivmod.report.wording import compact
 os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import TICKDOWN, TICKLEFT
@@ -272,5 +273,6 @@ def picture(name: str, caption: str, figure: Figure) -> Picture:
         metadata={"Software": None},
         pil_kwargs={"compress_level": 3},
     )
-    tiles = [(72 * x, 72 * (height - y - tall), 72 * wide, 72 * tall) for x, y, wide, tall in boxes]
-    return Picture(name, caption, svg.getvalue(), png.getvalue(), (72 * width, 72 * height), tiles)
+    points = 72.0 * np.array([(x, height - y - tall, wide, tall) for x, y, wide, tall in boxes])
+    size, tiles = (72 * float(width), 72 * float(height)), list(map(tuple, points.tolist()))
+    return Picture(name, caption, svg.getvalue(), png.getvalue(), size, tiles)

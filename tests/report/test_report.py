@@ -4,6 +4,7 @@ import base64
 import html
 import re
 import shlex
+import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -97,3 +98,26 @@ def test_costs_and_allocations_are_shown_until_the_fit_changes(cascade):
     page = Path("run/report.html").read_text(encoding="utf-8")
     assert "Run hivmod cost again" in page
     assert "DALYs averted" not in page
+
+
+@pytest.mark.slow
+def test_kept_figures_are_those_that_would_be_drawn(monkeypatch):
+    from hivmod.report import page
+
+    write("town.toml", 'extends = "dakar"\nresults.scenarios = []\n')
+    hivmod("sample", "town.toml", "--out", "a", "--draws", "3k", "--jobs", 1)
+    hivmod("fit", "a", "--jobs", 1)
+    hivmod(
+        "scenario",
+        "a",
+        *(write(f"{x}.toml", change("susceptibility", 2015, cut=0.2)) for x in "st"),
+    )
+    hivmod("report", "a", "--jobs", 1)
+    hivmod("scenario", "a", write("t.toml", change("susceptibility", 2015, cut=0.6)))
+    shutil.copytree("a", "b", ignore=shutil.ignore_patterns("figures-*"))
+    drawn, draw = [], page.draw
+    monkeypatch.setattr(page, "draw", lambda *x: drawn.append(x[1]) or draw(*x))
+    hivmod("report", "a", "--jobs", 1)
+    assert drawn == ["answer", "slides", "scenario 1"]
+    hivmod("report", "b", "--jobs", 1)
+    assert Path("a/report.html").read_bytes() == Path("b/report.html").read_bytes()

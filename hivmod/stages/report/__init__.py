@@ -82,19 +82,23 @@ def _write(
     choice: Choice,
 ) -> None:
     from hivmod.report import page, workbook  # matplotlib is slow to import.
+    from hivmod.stages.report.kept_figures import KeptFigures
 
     context.progress("Writing the report", 0.0)
     record = folder.record()
     with context.here():
         results = gathered(folder, setting, record, posterior, language, choice)
-    sections, pictures = page.sections(results), {}
-    tasks = [Task(i, _draw, (results, section)) for i, section in enumerate(sections)]
+    sections, kept = page.sections(results), KeptFigures(folder, results)
+    pictures = {x: found for x in sections if (found := kept.get(x)) is not None}
+    tasks = [Task(i, _draw, (results, x)) for i, x in enumerate(sections) if x not in pictures]
     for task, drawn in context.workers.run(tasks, len(tasks)):
         pictures[sections[task.index]] = drawn
-        context.progress("Writing the report", len(pictures) / (len(tasks) + 1))
+        kept.keep(sections[task.index], drawn)
+        context.progress("Writing the report", len(pictures) / (len(sections) + 1))
     with without_garbage_collection():
         files = {folder.workbook: workbook.of_run(results)}
-    for section, drawn in pictures.items():
+    for section in sections:
+        drawn = pictures[section]
         place = folder.report_files / section if section == page.SLIDES else folder.report_files
         files |= {place / f"{x.name}.svg": x.svg for x in drawn}
         files |= {place / f"{x.name}.png": x.png for x in drawn}
