@@ -166,3 +166,9 @@ def test_diagnostics_agree_with_arviz():
     assert bulk_effective_size(chains[..., None])[0] == pytest.approx(
         float(arviz.ess(chains)), rel=0.05
     )
+
+
+def test_repeated_draws_share_their_rank_as_in_arviz():
+    arviz = pytest.importorskip("arviz", reason="needs the extra [arviz]")
+    chains = np.random.default_rng(4).poisson([[1], [1], [2], [1]], (4, 200)).astype(float)
+    assert r_hat(chains[..., None])[0] == pytest.approx(float(arviz.rhat(chains)), abs=1e-6)

@@ -88,7 +88,7 @@ def finished(
             states[index] = state
         return [states[index] for index in numbers]
 
-    label = "Sampling further" if demand.extensions else "Sampling"
+    label = f"Sampling, round {1 + demand.extensions}" if demand.extensions else "Sampling"
     if not (sampler.warm_up and indices):
         return run(label, sampler, indices, starts.__getitem__)
     # Its checkpoint comes after the replicates'. Array tasks that find none all make the same one.
