@@ -9,6 +9,8 @@ import pytest
 from helpers import change, hivmod, write
 
 from hivmod.engine.solver import Solver
+from hivmod.inputs.scenarios import load_scenarios
+from hivmod.stages.scenario.replaying import replayer_for
 
 
 @pytest.mark.parametrize(("start", "is_spoilt"), [(2022, False), (2005, False), (2022, True)])
@@ -49,3 +51,14 @@ def test_an_edited_scenario_is_compared_with_the_stored_baseline_until_that_chan
     hivmod("fit", "a", "--keep", 5, "--jobs", 1)
     hivmod("scenario", "a", "s.toml")
     assert not stored.exists()
+
+
+@pytest.mark.parametrize("name", ["country", "mali"])
+def test_a_new_mix_of_levers_reads_the_series_that_are_already_compiled(name, setting_named):
+    setting = setting_named(name)
+    Path("mix.toml").write_text(
+        '[[change]]\nlever = "art_coverage"\npopulation = "women"\nstart = 2027\ncut = 0.2\n'
+        '[[change]]\nlever = "prep"\npopulation = "fsw"\nproduct = "oral"\nstart = 2027\nto = 0.3\n'
+    )
+    [(_, mix)] = load_scenarios(setting, [Path("mix.toml")])
+    assert replayer_for(setting, mix).series == replayer_for(setting, []).series

@@ -22,7 +22,7 @@ from hivmod.report.results import Economics, Results, ScenarioResults
 from hivmod.stages.life_table import of_runs
 from hivmod.stages.report.courses import Courses
 from hivmod.stages.report.outlook import Choice, outlook_of
-from hivmod.stages.scenario.replaying import baseline_kinds, variants_of
+from hivmod.stages.scenario.replaying import replayer_for, variants_of
 from hivmod.store.folder import RunFolder
 from hivmod.store.freshness import is_current
 from hivmod.store.record import Analysis, Record, Replayed
@@ -187,19 +187,15 @@ def _attribution(setting: Setting, posterior: pd.DataFrame) -> ScenarioResults |
         return None  # The model has no such routes, or the setting not those years.
     size = min(len(posterior), _ATTRIBUTION_DRAWS)
     chosen = posterior.iloc[impacts.equally_weighted(posterior["weight"].to_numpy(), size)]
-    kinds = baseline_kinds(setting) + [
-        x for one in scenarios for x in impacts.kinds_needed(setting.served, one)
-    ]
-    replay = Replay(
-        Replayer(setting, kinds), chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()
-    )
+    draws, parameters = chosen["draw"].to_numpy(), chosen[list(setting.priors)].to_numpy()
+    replay = Replay(replayer_for(setting, scenarios), draws, parameters)
     needed = [impacts.dates_needed(one, setting.years[0]) for one in scenarios]
     every = sorted(set().union(*needed))
     baseline, tables = replay.read((), every), []
     for one, dates in zip(scenarios, needed, strict=True):
         runs = baseline[np.searchsorted(every, dates)], replay.read(one.changes, dates)
-        draws = impacts.impact_draws(replay, one, dates, *runs)
-        tables.append(impacts.summarise(draws, np.ones(size), setting).assign(comparator=BASELINE))
+        found = impacts.impact_draws(replay, one, dates, *runs)
+        tables.append(impacts.summarise(found, np.ones(size), setting).assign(comparator=BASELINE))
     table = pd.concat(tables)[impacts.COLUMNS]
     entry = Replayed(title=scenarios[0].title, variants=variants_of(scenarios))
     return ScenarioResults(file.name, answers(setting, {file.name: entry}, table, {}), table)

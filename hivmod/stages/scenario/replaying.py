@@ -22,6 +22,7 @@ from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
+from hivmod.models.outcomes import outcomes
 from hivmod.stages.baseline_checkpoints import baseline_checkpoints, baseline_readings
 from hivmod.stages.context import Context
 from hivmod.stages.funding import Draws, Spending
@@ -69,8 +70,23 @@ def baseline_kinds(setting: Setting, with_targets: bool = True) -> list[Kind]:
     return list(dict.fromkeys(kinds))
 
 
+def _service_kinds(setting: Setting) -> list[Kind]:
+    """What any lever reports unless asked otherwise. Counting all of it costs little, and lets a
+    new mix of levers use the baseline that is already compiled and replayed."""
+    model, known = setting.served, outcomes(setting.served)
+    indicators = [
+        known[x].indicator for lever in model.levers for x in lever.outcomes if x in known
+    ]
+    return [
+        (x, who, model.ages_of(who))
+        for x in indicators
+        for who in setting.model.reported
+        if model.has(x, who)
+    ]
+
+
 def replayer_for(setting: Setting, scenarios: Sequence[Scenario]) -> Replayer:
-    kinds = baseline_kinds(setting)
+    kinds = baseline_kinds(setting) + _service_kinds(setting)
     for one in scenarios:
         kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(
             setting.served, one
