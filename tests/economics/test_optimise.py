@@ -100,6 +100,7 @@ def test_todays_spending_is_the_baseline_and_more_money_does_no_worse(programmes
     assert today == pytest.approx([200 * used["art_years"], 10 * used["tests_done"], 0], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["infections=-30%", "deaths=-10%"])
 def test_the_least_budget_for_a_target_is_a_grids(programmes, tried, target):
     found = optimised((), reach=target, by=2030, draws=12)
@@ -115,6 +116,7 @@ def test_the_least_budget_for_a_target_is_a_grids(programmes, tried, target):
     assert reach["baseline"] - most > reach["target"]
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_gets_the_nearest_result(programmes):
     said = hivmod("optimise", "run", programmes, "--reach", "deaths=0", "--by", 2026, "--jobs", 1)
     assert "out of reach" in " ".join(said.stdout.split())
