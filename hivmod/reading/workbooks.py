@@ -35,19 +35,22 @@ _EMPTY = (
 def sheets(file: InputFile) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    is_xlsx = file.content.startswith(ZIP) and any(map(_SHEET.fullmatch, file.archive().namelist()))
+    parts = file.archive().namelist() if file.content.startswith(ZIP) else []
+    is_xlsx = any(map(_SHEET.fullmatch, parts))
+    # The reader cannot give the merged cells of an OpenDocument file.
+    with_merges = "content.xml" not in parts
     file = _without_empty_cells(file) if is_xlsx else file
     is_xls = file.content.startswith(OLD_EXCEL)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         for name in book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=with_merges)
             check_size(file, sheet.total_height, sheet.total_width)
             rows = [list(map(text_of, row)) for row in sheet.to_python(skip_empty_area=False)]
             if file.literal:
                 yield Grid(rows, name)
                 continue
-            grid = Grid(rows, name, merged=sheet.merged_cell_ranges or [])
+            grid = Grid(rows, name, merged=sheet.merged_cell_ranges if with_merges else [])
             if is_xlsx or is_xls:
                 marks = _xlsx_marks if is_xlsx else _xls_marks
                 aside = _xlsx_set_aside if is_xlsx else _xls_set_aside

@@ -403,6 +403,20 @@ def test_cells_as_people_type_them():
     assert parse_years("1999-00") == (1999, 2000)
 
 
+def test_an_opendocument_sheet_is_read_like_its_csv():
+    rows = [["indicator", "population", "year", "estimate", "n"]]
+    rows += [["prevalence", "fsw", "2016", "0.075", "400"]]
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    body = "".join(
+        f"<table:table-row>{''.join(map(cell.format, x))}</table:table-row>" for x in rows
+    )
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{body}</table:table>')
+    assert targets(buffer.getvalue()) == targets("\n".join(map(",".join, rows)))
+
+
 def test_merged_cells_hold_in_each_of_their_rows():
     merged, plain = (read(FAULTS / f"{name}.xlsx")[0] for name in ("merged-cells", "plain"))
     assert [(x, x.size) for x in merged] == [(x, x.size) for x in plain]
