@@ -26,7 +26,7 @@ from hivmod.calibration.tuning import PARTICLES, Demand
 from hivmod.findings import phrase
 
 # HMC's draws for each effective one that is asked for.
-_FEWEST_DRAWS, _MOST_DRAWS = 6, 16
+_FEWEST_DRAWS, _MOST_DRAWS = 6, 32
 
 
 class Replicate(NamedTuple):
