@@ -26,7 +26,7 @@ lint: $(VENV)/installed-test
 
 bench: $(VENV)/installed
 	$(BIN)/pip install --quiet -e '.[bench]'
-	for part in speed screening release country_speed costs pages posterior routes left_out; do $(BIN)/python benchmarks/$$part.py || exit; done
+	for part in speed screening release country_speed children_cost costs pages posterior routes left_out; do $(BIN)/python benchmarks/$$part.py || exit; done
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -3,10 +3,8 @@
     python benchmarks/country_speed.py [FILE.PJNZ]...
 
 Each version fits the setting that its own `init` writes, on one core, with its kernels compiled.
-A last run, of adults only, shows what the children cost.
 """
 
-import re
 import shutil
 import sys
 import tempfile
@@ -25,7 +23,6 @@ FILES = (
     DATA / "reference" / "shiny90" / "malawi" / "Malawi2024.PJNZ",
     *(DATA / "outside" / f"{x}.PJNZ" for x in ("Ghana", "DRC", "SouthAfrica")),
 )
-SMALL = "--effort", 0.01, "--keep", 32, "--replicates", 2
 KNOWN = '[[change]]\nlever = "testing"\nstart = 2027\ncut = {cut}\n'
 # A mix of levers that nothing else compiles.
 NEW = (
@@ -48,7 +45,8 @@ def timed(file, folder, is_new, **environment):
 
     setting = folder / "setting"
     command("init", setting, "--from", "country", "--from-spectrum", file, **environment)
-    seconds("run", setting, "--out", folder / "compiling", *SMALL, **environment)
+    small = "--effort", 0.01, "--keep", 32, "--replicates", 2
+    seconds("run", setting, "--out", folder / "compiling", *small, **environment)
     found = {"run": seconds("run", setting, "--out", folder / "run", **environment)}
     if is_new:
         found["quick"] = seconds(
@@ -57,14 +55,6 @@ def timed(file, folder, is_new, **environment):
     known = [scenario(f"known-{i}", KNOWN.format(cut=i / 10)) for i in range(1, 5)]
     found["one more scenario"] = min(known, key=lambda x: x.processor_seconds)
     return found | {"a new mix of levers": scenario("new", NEW)}
-
-
-def adults_only(folder, **environment):
-    setting = shutil.copytree(folder / "setting", folder / "adults")
-    text = (path := setting / "setting.toml").read_text(encoding="utf-8")
-    path.write_text(re.sub(r"(?m)^\[data\.children\]\n(.+\n)*", "", text), encoding="utf-8")
-    seconds("run", setting, "--out", folder / "compiling-adults", *SMALL, **environment)
-    return seconds("run", setting, "--out", folder / "run-adults", **environment)
 
 
 def quality(run):
@@ -80,8 +70,12 @@ def main(scratch, files):
     versions = {x: installed(x, scratch / x) for x in (LAST_RELEASE, "HEAD")}
     for file in files:
         shutil.rmtree(out := RUNS / file.stem, ignore_errors=True)
-        own = {x: versions[x] | {"HIVMOD_CACHE": str(scratch / x / file.stem)} for x in versions}
-        now, then = (timed(file, out / x, x == "HEAD", **own[x]) for x in ("HEAD", LAST_RELEASE))
+        now, then = (
+            timed(
+                file, out / x, x == "HEAD", HIVMOD_CACHE=str(scratch / x / file.stem), **versions[x]
+            )
+            for x in ("HEAD", LAST_RELEASE)
+        )
         print(f"{file.stem}: {quality(out / 'HEAD' / 'run')}")
         for name, ran in now.items():
             ours, theirs = ran.processor_seconds, then.get(name, then["run"]).processor_seconds
@@ -90,9 +84,6 @@ def main(scratch, files):
                 f"{theirs:.1f}; {ran.total_megabytes:.0f} MB",
                 flush=True,
             )
-        adults = adults_only(out / "HEAD", **own["HEAD"]).processor_seconds
-        more = now["run"].processor_seconds / adults - 1
-        print(f"  children add {more:.0%} to the {adults:.1f} s of adults only", flush=True)
 
 
 if __name__ == "__main__":
