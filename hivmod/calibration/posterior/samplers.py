@@ -208,7 +208,10 @@ def _moves(demand: Demand) -> int:
     """Of each chain, in whole stages."""
     first = max(_FEWEST_DRAWS * demand.effective_size, demand.draws)
     stages = math.ceil(first / (hmc.CHAINS * hmc.MOVES_A_STAGE))
-    return hmc.MOVES_A_STAGE * (stages + demand.extensions * math.ceil(stages / 6))
+    # Each comparison goes over all the draws, so they must become rarer as those grow.
+    for _ in range(demand.extensions):
+        stages += max(stages // 4, 1)
+    return hmc.MOVES_A_STAGE * stages
 
 
 SAMPLERS: dict[str, Sampler] = {"smc": Smc(), "hmc": Hmc()}
