@@ -141,7 +141,7 @@ def by_group(results: Results) -> Grid | None:
     outlook = results.outlook
     if not (outlook.groups and outlook.leading):
         return None
-    short = {"fsw": _("Sex workers"), "msm": _("MSM"), "clients": _("Their clients")}
+    short = {"fsw": _("Sex workers"), "msm": _("MSM"), "clients": _("Sex workers' clients")}
     labels = {who: short.get(who) or results.label(who) for who in outlook.groups}
     columns = {(outlook.measures[0], who): x[0].upper() + x[1:] for who, x in labels.items()}
     if CHILDREN in labels:
