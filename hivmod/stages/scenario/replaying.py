@@ -22,6 +22,7 @@ from hivmod.inputs.scenarios import Scenario, baseline_of, own_warnings
 from hivmod.inputs.settings import Setting
 from hivmod.models.abilities import HasJointPrior
 from hivmod.models.children import ALL_AGES, CHILDREN, OF_BIRTHS
+from hivmod.models.contract import Model
 from hivmod.models.outcomes import outcomes
 from hivmod.stages.baseline_checkpoints import baseline_checkpoints, baseline_readings
 from hivmod.stages.context import Context
@@ -48,8 +49,7 @@ STORED_FOR_BASELINE = (
 Loaded = list[tuple[ScenarioFile, list[Scenario]]]
 
 
-def _kinds(setting: Setting, indicators: Sequence[str], populations: Sequence[str]) -> list[Kind]:
-    model = setting.model
+def _kinds(model: Model, indicators: Sequence[str], populations: Sequence[str]) -> list[Kind]:
     return [
         (x, who, model.ages_of(who)) for x in indicators for who in populations if model.has(x, who)
     ]
@@ -58,14 +58,14 @@ def _kinds(setting: Setting, indicators: Sequence[str], populations: Sequence[st
 def baseline_kinds(setting: Setting, with_targets: bool = True) -> list[Kind]:
     model = setting.model
     sexes = [sex for sex in ("women", "men") if sex in model.populations]
-    kinds = _kinds(setting, STORED, [*model.reported, *sexes]) + _kinds(
-        setting, STORED_FOR_BASELINE, ["all", *sexes]
+    kinds = _kinds(model, STORED, [*model.reported, *sexes]) + _kinds(
+        model, STORED_FOR_BASELINE, ["all", *sexes]
     )
     if model.child_model:
-        kinds += _kinds(setting, ("plhiv", "art_count", "population"), [ALL_AGES, CHILDREN])
+        kinds += _kinds(model, ("plhiv", "art_count", "population"), [ALL_AGES, CHILDREN])
         kinds += [(x.name, CHILDREN, model.ages_of(CHILDREN)) for x in OF_BIRTHS]
     kinds += [(x.indicator, x.population, x.age) for x in setting.targets if with_targets]
-    banded = _kinds(setting, (*STORED, *STORED_FOR_BASELINE), model.reported)
+    banded = _kinds(model, (*STORED, *STORED_FOR_BASELINE), model.reported)
     kinds += [(x, who, age) for x, who, _ in banded for age in model.reported_ages]
     return list(dict.fromkeys(kinds))
 
@@ -77,18 +77,13 @@ def _service_kinds(setting: Setting) -> list[Kind]:
     indicators = [
         known[x].indicator for lever in model.levers for x in lever.outcomes if x in known
     ]
-    return [
-        (x, who, model.ages_of(who))
-        for x in indicators
-        for who in setting.model.reported
-        if model.has(x, who)
-    ]
+    return _kinds(model, indicators, setting.model.reported)
 
 
 def replayer_for(setting: Setting, scenarios: Sequence[Scenario]) -> Replayer:
     kinds = baseline_kinds(setting) + _service_kinds(setting)
     for one in scenarios:
-        kinds += _kinds(setting, STORED, one.populations) + impacts.kinds_needed(
+        kinds += _kinds(setting.model, STORED, one.populations) + impacts.kinds_needed(
             setting.served, one
         )
     return Replayer(setting, kinds, scenarios=scenarios)
@@ -233,7 +228,7 @@ class Replays:
         """Returns its impacts by draw, and warnings of the coverage targets that were missed."""
         years = self._setting.years
         stored = _stored_years(self._setting, one)
-        kinds = _kinds(self._setting, STORED, one.populations) + courses.kinds_of(
+        kinds = _kinds(self._setting.model, STORED, one.populations) + courses.kinds_of(
             self._setting.model
         )
         yearly = self._replayer.yearly(list(dict.fromkeys(kinds)), stored)
